@@ -1,0 +1,1 @@
+"""What people touch: commands, the web server, metrics and the demo."""

@@ -1,0 +1,20 @@
+"""Names for the shapes of array that the pipeline passes around."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Vector: TypeAlias = NDArray[np.float64]
+Matrix: TypeAlias = NDArray[np.float64]
+Mask: TypeAlias = NDArray[np.bool_]
+Indices: TypeAlias = NDArray[np.intp]
+Labels: TypeAlias = NDArray[np.str_]
+
+Progress: TypeAlias = Callable[[str], None]
+"""Receives a short line on what long work is doing now."""
+
+
+def silent(message: str) -> None:
+    """The default `Progress`: report nothing."""

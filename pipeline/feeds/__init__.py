@@ -1,0 +1,1 @@
+"""Readers for observations and station lists."""

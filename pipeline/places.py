@@ -1,0 +1,128 @@
+"""Points on the earth with what a model needs to know about them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+
+from hazefield.pipeline.arrays import Indices, Labels, Mask, Matrix, Vector
+
+EQUATOR_RADIUS_KM = 6378.137
+ECCENTRICITY_SQUARED = 6.69437999014e-3
+COLUMNS = ("station", "lon", "lat", "altitude", "type", "area")
+
+
+def earth_centred_km(lon: Vector, lat: Vector) -> Matrix:
+    """Positions on the WGS84 ellipsoid.
+
+    Straight lines between them need no projection, keep every Matérn covariance valid, and are
+    within 0.1% of the distance over the ground up to 1,000 km.
+    """
+    east, north = np.radians(lon), np.radians(lat)
+    radius = EQUATOR_RADIUS_KM / np.sqrt(1 - ECCENTRICITY_SQUARED * np.sin(north) ** 2)
+    ring = radius * np.cos(north)
+    height = radius * (1 - ECCENTRICITY_SQUARED) * np.sin(north)
+    return np.column_stack([ring * np.cos(east), ring * np.sin(east), height])
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    """Stations, points or cells. Unknown text is "", an unknown number is NaN."""
+
+    station: Labels
+    lon: Vector
+    lat: Vector
+    altitude: Vector
+    type: Labels
+    area: Labels
+    covariates: Mapping[str, Vector] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls,
+        lon: ArrayLike,
+        lat: ArrayLike,
+        *,
+        station: ArrayLike = "",
+        altitude: ArrayLike = np.nan,
+        type: ArrayLike = "",
+        area: ArrayLike = "",
+    ) -> Self:
+        shape = np.shape(lon)
+
+        def text(values: ArrayLike) -> Labels:
+            return np.broadcast_to(np.asarray(values, dtype=np.str_), shape)
+
+        def numbers(values: ArrayLike) -> Vector:
+            return np.broadcast_to(np.asarray(values, dtype=np.float64), shape)
+
+        return cls(
+            text(station), numbers(lon), numbers(lat), numbers(altitude), text(type), text(area)
+        )
+
+    def __len__(self) -> int:
+        return len(self.lon)
+
+    def __getitem__(self, index: Indices | Mask | slice) -> "Places":
+        columns = {name: getattr(self, name)[index] for name in COLUMNS}
+        return Places(**columns, covariates={k: v[index] for k, v in self.covariates.items()})
+
+    def followed_by(self, other: "Places") -> "Places":
+        """Both sets, without covariates."""
+        return Places(*(np.concatenate([getattr(self, c), getattr(other, c)]) for c in COLUMNS))
+
+    def with_covariates(self, covariates: Mapping[str, Vector]) -> Self:
+        return replace(self, covariates=covariates)
+
+    @cached_property
+    def position_km(self) -> Matrix:
+        return earth_centred_km(self.lon, self.lat)
+
+    @cached_property
+    def sites(self) -> list[tuple[str, float, float]]:
+        """What makes a series its own: a station that moves is a new site."""
+        return list(zip(self.station.tolist(), self.lon.tolist(), self.lat.tolist(), strict=True))
+
+    @cached_property
+    def _site_index(self) -> dict[tuple[str, float, float], int]:
+        return {site: index for index, site in enumerate(self.sites) if site[0]}
+
+    def find(self, others: "Places") -> Indices:
+        """Where each of `others` is among these sites, or -1."""
+        known = self._site_index
+        return np.array([known.get(site, -1) for site in others.sites], dtype=np.intp)
+
+    def distance_km(self, other: "Places") -> Matrix:
+        distances: Matrix = cdist(self.position_km, other.position_km)
+        return distances
+
+    def nearest(self, others: "Places", count: int) -> tuple[Matrix, Indices]:
+        """For each of `others`, the distances to and indices of the `count` nearest of these."""
+        ranks = list(range(1, min(count, len(self)) + 1))
+        distances, indices = KDTree(self.position_km).query(others.position_km, k=ranks)
+        return distances, indices
+
+    def neighbours(self, index: int, count: int) -> Indices:
+        """The `count` other places nearest to one of these."""
+        distances = np.linalg.norm(self.position_km - self.position_km[index], axis=1)
+        order = np.argsort(distances, kind="stable")
+        return order[order != index][:count]
+
+
+NOWHERE = Places.of([], [])
+
+
+def interpolate(known: Places, values: Vector, at: Places) -> Vector:
+    """Inverse-distance interpolation: smooth, and close to the nearest value near a station."""
+    present = np.isfinite(values)
+    if not present.any():
+        return np.full(len(at), np.nan)
+    squared = cdist(at.position_km, known.position_km[present], "sqeuclidean")
+    weights = 1 / (squared + 1e-4) ** 2
+    result: Vector = weights @ values[present] / weights.sum(axis=1)
+    return result

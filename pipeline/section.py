@@ -1,0 +1,13 @@
+"""The base of every section of the project file."""
+
+from typing import Annotated
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Text = Annotated[str, Field(min_length=1)]
+
+
+class Section(BaseModel):
+    """A validator's message is "cause. Remedy", which the project file's reader splits."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)

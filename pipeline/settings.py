@@ -1,0 +1,151 @@
+"""The keys of the project file."""
+
+import re
+from datetime import date, time
+from typing import Annotated, Literal, Self
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    field_validator,
+    model_validator,
+)
+
+from hazefield.pipeline.feeds.settings import FeedSettings
+from hazefield.pipeline.section import Section, Text
+
+DEFAULT_THRESHOLDS = {"pm10": 50.0, "pm25": 25.0, "so2": 125.0, "no2": 50.0}
+
+
+def _without_repeats(values: tuple[object, ...]) -> tuple[object, ...]:
+    if len(set(values)) < len(values):
+        raise ValueError("an entry is repeated. List each once")
+    return values
+
+
+def _plain_pollutant(name: object) -> object:
+    return re.sub(r"[ ._,]", "", name.lower()) if isinstance(name, str) else name
+
+
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False, strict=True)]
+Distinct = AfterValidator(_without_repeats)
+ComponentName = Literal["fast", "slow", "site"]
+
+
+class ScheduleSettings(Section):
+    deadline: time = time(7)
+
+    @field_validator("deadline", mode="before")
+    @classmethod
+    def _clock_time(cls, value: object) -> object:
+        if isinstance(value, time):
+            return value
+        if isinstance(value, str) and re.fullmatch(r"\d?\d:\d\d(:\d\d)?", value):
+            return value.zfill(5)
+        raise ValueError('it is not a local time. Write it like "07:00"')
+
+
+class GridSettings(Section):
+    region: Text | None = None
+    resolution_km: Positive | None = None
+    crs: Text | None = None
+
+
+class CovariateSettings(Section):
+    grid: Text | None = None
+    stations: Text | None = None
+    use: Annotated[tuple[Text, ...], Distinct] | None = None
+
+
+class ModelSettings(Section):
+    kind: Literal["field"] = "field"
+    parameters: Text | None = None
+    monthly_refit: bool = True
+    transform: Literal["shifted-log", "log"] = "shifted-log"
+    components: Annotated[tuple[ComponentName, ...], Distinct, Field(min_length=1)] = (
+        "fast",
+        "slow",
+        "site",
+    )
+    smoothness: Annotated[float, Field(ge=0.5, le=2.5)] = 0.5
+    own_parts: bool = True
+    height: bool = True
+    coordinates: bool = False
+    log_covariates: bool = True
+    lagged_covariates: bool = True
+    variance_scaling: bool = True
+
+
+class RiskSettings(Section):
+    thresholds: Annotated[tuple[Positive, ...], Distinct, Field(min_length=1)] | None = None
+    methods: Annotated[tuple[Literal["model"], ...], Field(min_length=1)] = ("model",)
+
+
+class ScreeningSettings(Section):
+    minimum: Annotated[float, Field(le=0)] | None = None
+    maximum: Positive | None = None
+    stuck: bool = True
+    outliers: bool = True
+
+
+class RetentionSettings(Section):
+    revision_days: Annotated[int, Field(ge=0, le=36500)] = 90
+
+
+class Settings(Section):
+    name: str
+    pollutant: Annotated[Literal["pm10", "pm25", "so2", "no2"], BeforeValidator(_plain_pollutant)]
+    timezone: str = "UTC"
+    data_dir: Text = "data"
+    frozen_through: date | None = None
+    simulated: bool = False
+    feeds: Annotated[tuple[FeedSettings, ...], Field(min_length=1)]
+    schedule: ScheduleSettings = ScheduleSettings()
+    grid: GridSettings = GridSettings()
+    covariates: CovariateSettings = CovariateSettings()
+    model: ModelSettings = ModelSettings()
+    risk: RiskSettings = RiskSettings()
+    screening: ScreeningSettings = ScreeningSettings()
+    retention: RetentionSettings = RetentionSettings()
+
+    @field_validator("name")
+    @classmethod
+    def _usable_in_file_names(cls, name: str) -> str:
+        if not re.fullmatch(r"\w[\w .-]{0,79}", name) or name != name.rstrip():
+            raise ValueError(
+                "it becomes part of file names. Use up to 80 letters, digits, spaces, dots, "
+                "hyphens and underscores, starting with a letter or digit"
+            )
+        return name
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            alike = sorted(z for z in available_timezones() if name.lower() in z.lower())
+            example = alike[0] if alike else "Europe/Rome"
+            raise ValueError(f'the zone is unknown. Use an IANA name such as "{example}"') from None
+        return name
+
+    @model_validator(mode="after")
+    def _feeds_are_usable(self) -> Self:
+        if len({feed.path for feed in self.feeds}) < len(self.feeds):
+            raise ValueError("two feeds have the same path. Give each feed its own files")
+        return self
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.timezone)
+
+    @property
+    def thresholds(self) -> tuple[float, ...]:
+        return self.risk.thresholds or (DEFAULT_THRESHOLDS[self.pollutant],)
+
+    @property
+    def reference_level(self) -> float:
+        """The yardstick of the screening rules. A strict threshold does not tighten them."""
+        return max(DEFAULT_THRESHOLDS[self.pollutant], self.thresholds[0])

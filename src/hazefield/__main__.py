@@ -1,0 +1,3 @@
+from hazefield.ops.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""What is kept: the database of inputs and steps, and the store of files."""

@@ -1,0 +1,1 @@
+"""The steps of a night, and the two ways to run them."""

@@ -1,0 +1,1 @@
+"""Idempotent steps that join the pipeline to storage."""
