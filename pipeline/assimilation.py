@@ -1,0 +1,105 @@
+"""Advance what the filter believes by one day, and predict from it."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from hazefield.pipeline.arrays import Mask, Vector
+from hazefield.pipeline.history import DayReadings
+from hazefield.pipeline.kalman.filter import innovate, marginals, predict, update
+from hazefield.pipeline.kalman.system import Gaussian, System
+from hazefield.pipeline.models.protocol import Model
+from hazefield.pipeline.models.transform import Predictive
+from hazefield.pipeline.places import NOWHERE, Places
+from hazefield.pipeline.screening.outliers import find_outliers
+
+DAILY_DECAY = 0.75
+LARGEST_SQUARE = 16.0
+PSEUDO_COUNT = 30.0
+
+
+@dataclass(frozen=True)
+class RunningSpread:
+    """A running mean of squared standardised errors, shrunk towards 1."""
+
+    total: float = 0.0
+    count: float = 0.0
+
+    def after(self, squares: Vector) -> "RunningSpread":
+        total = DAILY_DECAY * self.total + float(np.minimum(squares, LARGEST_SQUARE).sum())
+        return RunningSpread(total, DAILY_DECAY * self.count + len(squares))
+
+    @property
+    def ratio(self) -> float:
+        return (self.total + PSEUDO_COUNT) / (self.count + PSEUDO_COUNT)
+
+
+@dataclass(frozen=True)
+class Belief:
+    """Everything that one night hands to the next."""
+
+    model: Model
+    network: Places
+    system: System
+    state: Gaussian
+    spread: RunningSpread = RunningSpread()
+
+    @classmethod
+    def prior(cls, model: Model, network: Places = NOWHERE) -> Self:
+        system = System(model.components(network))
+        return cls(model, network, system, system.prior)
+
+    def joined_by(self, places: Places) -> "Belief":
+        new = self.network.find(places) < 0
+        if not new.any():
+            return self
+        network = self.network.followed_by(places[new])
+        system = System(self.model.components(network))
+        state = system.extend(self.state, self.system)
+        return replace(self, network=network, system=system, state=state)
+
+    def predictive(self, at: Places) -> Predictive:
+        """The law of what a reference monitor would read at each place."""
+        mean, variance = marginals(self.state, self.system.loading(at))
+        variance = np.maximum(variance, 0) + self.system.remainder(at) + self.model.noise(at)
+        if self.model.variance_scaling:
+            variance *= self.spread.ratio
+        return Predictive(mean, variance, self.model.scale)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How each of a day's readings compared with the model, before any variance scaling."""
+
+    used: Mask
+    ahead: Predictive  # from the days before
+    left_out: Predictive  # from those and the day's other used readings
+
+
+def assimilate(belief: Belief, readings: DayReadings, screen: bool) -> tuple[Belief, Outcome]:
+    """Step one day on, and take in its readings; with `screen`, all but the outliers."""
+    belief = belief.joined_by(readings.places)
+    model, system, places = belief.model, belief.system, readings.places
+    state = predict(belief.state, system)
+    used = np.ones(len(places), dtype=bool)
+    if not len(places):
+        nothing = Predictive(np.empty(0), np.empty(0), model.scale)
+        belief = replace(belief, state=state, spread=belief.spread.after(np.empty(0)))
+        return belief, Outcome(used, nothing, nothing)
+
+    z = model.scale.forward(readings.values)
+    noise = system.remainder(places, places) + np.diag(model.noise(places))
+    innovation = innovate(state, system.loading(places), noise, z)
+    ahead = Predictive(z - innovation.residual, innovation.covariance.diagonal(), model.scale)
+    residual, variance = np.empty(len(z)), np.empty(len(z))
+    if screen:
+        for outlier in find_outliers(innovation, readings, model.scale, belief.spread.ratio):
+            used[outlier.index] = False
+            residual[outlier.index], variance[outlier.index] = outlier.residual, outlier.variance
+    if not used.all():
+        innovation = innovation[used]
+    residual[used], variance[used] = innovation.leave_one_out
+    spread = belief.spread.after(residual[used] ** 2 / variance[used])
+    belief = replace(belief, state=update(state, innovation), spread=spread)
+    return belief, Outcome(used, ahead, Predictive(z - residual, variance, model.scale))

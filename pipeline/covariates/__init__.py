@@ -1,0 +1,1 @@
+"""Static and daily covariates, from grids and station tables."""

@@ -1,0 +1,26 @@
+"""Names of the covariates that are derived from others."""
+
+ALTITUDE = "altitude"
+_LAG = " (day before)"
+_AREA = "area="
+
+
+def lagged(name: str) -> str:
+    return name + _LAG
+
+
+def is_lagged(name: str) -> bool:
+    return name.endswith(_LAG)
+
+
+def unlagged(name: str) -> str:
+    return name.removesuffix(_LAG)
+
+
+def area_share(area: str) -> str:
+    """The layer that is 1 where a grid's `area` variable has this value."""
+    return _AREA + area
+
+
+def is_area_share(name: str) -> bool:
+    return name.startswith(_AREA)

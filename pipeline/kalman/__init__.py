@@ -1,0 +1,1 @@
+"""One Kalman filter for every model kind."""

@@ -1,0 +1,75 @@
+"""The likelihood from the innovations, and its exact gradient from one backward pass."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hazefield.pipeline.arrays import Matrix, Vector
+from hazefield.pipeline.kalman.filter import innovate, predict, update
+from hazefield.pipeline.kalman.system import System
+
+
+@dataclass(frozen=True)
+class Observed:
+    """One day's transformed readings, and the loading from the state to them."""
+
+    loading: Matrix
+    values: Vector
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """The log-likelihood, and its derivative by each input of the filter."""
+
+    value: float
+    by_prior: Matrix
+    by_innovation: Matrix
+    by_persistence: Vector
+    by_noise: float
+
+
+def likelihood(system: System, days: Sequence[Observed], noise: float) -> Likelihood:
+    """Filter forwards, then run the disturbance smoother backwards.
+
+    The smoother's r and N are the adjoints of the predicted state: ∂ℓ/∂m = r and
+    ∂ℓ/∂P = (r·r' − N)/2 (Koopman and Shephard's exact score). The prior holds on the first day.
+    """
+    value = 0.0
+    state = system.prior
+    trail = []
+    for number, day in enumerate(days):
+        if number:
+            state = predict(state, system)
+        innovation = None
+        if len(day.values):
+            innovation = innovate(state, day.loading, noise * np.eye(len(day.values)), day.values)
+            state = update(state, innovation)
+            value += innovation.log_likelihood
+        trail.append((state, innovation))
+
+    size = len(state.mean)
+    pull, information = np.zeros(size), np.zeros((size, size))
+    adjoint = np.zeros((size, size))
+    by_innovation, by_persistence, by_noise = np.zeros((size, size)), np.zeros(size), 0.0
+    for day in reversed(days):
+        state, innovation = trail.pop()
+        by_innovation += adjoint
+        by_persistence += pull * state.mean + (adjoint * state.covariance) @ system.persistence
+        pull *= system.persistence
+        information *= system.decay
+        if innovation is not None:
+            identity = np.eye(len(day.values))
+            whitener = innovation.whiten(identity)
+            loading, cross = whitener @ day.loading, innovation.white_cross
+            surprise = innovation.white_residual - cross @ pull
+            carried = cross @ information
+            middle = identity + carried @ cross.T
+            by_noise += np.sum((surprise @ whitener) ** 2) - np.vdot(middle @ whitener, whitener)
+            pull += surprise @ loading
+            half = loading.T @ (middle @ loading / 2 - carried)
+            information += half
+            information += half.T
+        adjoint = np.outer(pull, pull)
+        adjoint -= information
+    return Likelihood(value, adjoint / 2, by_innovation / 2, by_persistence, float(by_noise) / 2)

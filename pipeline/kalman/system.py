@@ -1,0 +1,81 @@
+"""A state made of independent AR(1) components: x(t) = a · x(t−1) + η."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import accumulate, pairwise
+from typing import Protocol
+
+import numpy as np
+from scipy.linalg import block_diag, cho_factor, cho_solve
+
+from hazefield.pipeline.arrays import Matrix, Vector
+from hazefield.pipeline.places import Places
+
+
+@dataclass(frozen=True)
+class Gaussian:
+    mean: Vector
+    covariance: Matrix
+
+
+class Component(Protocol):
+    """One part of the state. When the network grows, its new entries come last."""
+
+    @property
+    def persistence(self) -> float:
+        """0: new each day; 1: lasting."""
+
+    def prior(self) -> Gaussian: ...
+
+    def innovation(self) -> Matrix:
+        """The covariance of η."""
+
+    def loading(self, at: Places) -> Matrix:
+        """The linear map from the state to the component's value at each place."""
+
+    def remainder(self, a: Places, b: Places | None = None) -> Matrix:
+        """The covariance that the state does not carry; without `b`, its diagonal at `a`."""
+
+
+class System:
+    """The components side by side, as one state."""
+
+    def __init__(self, components: Sequence[Component]) -> None:
+        self.components = components
+        priors = [component.prior() for component in components]
+        self.sizes = [len(prior.mean) for prior in priors]
+        self.blocks = [slice(*ends) for ends in pairwise(accumulate(self.sizes, initial=0))]
+        self.prior = Gaussian(
+            np.concatenate([prior.mean for prior in priors]),
+            block_diag(*(prior.covariance for prior in priors)),
+        )
+        self.persistence = np.repeat([c.persistence for c in components], self.sizes)
+        self.decay = np.outer(self.persistence, self.persistence)
+        self.innovation: Matrix = block_diag(*(c.innovation() for c in components))
+
+    def loading(self, at: Places) -> Matrix:
+        return np.hstack([component.loading(at) for component in self.components])
+
+    def remainder(self, a: Places, b: Places | None = None) -> Matrix:
+        first, *others = (component.remainder(a, b) for component in self.components)
+        return sum(others, first)
+
+    def extend(self, state: Gaussian, earlier: "System") -> Gaussian:
+        """Carry a state over to this larger network.
+
+        Given the old entries, the new ones are independent of all past readings, so they follow
+        the prior's conditional law: x_new = A·x_old + r, with A = K_no·K_oo⁻¹.
+        """
+        maps, residuals = [], []
+        for block, size in zip(self.blocks, earlier.sizes, strict=True):
+            prior = self.prior.covariance[block, block]
+            cross = prior[:size, size:]
+            weights = cross
+            if cross.size:
+                weights = cho_solve(cho_factor(prior[:size, :size], lower=True), cross)
+            maps.append(np.vstack([np.eye(size), weights.T]))
+            residuals += [np.zeros((size, size)), prior[size:, size:] - weights.T @ cross]
+        carry = block_diag(*maps)
+        covariance = carry @ state.covariance @ carry.T + block_diag(*residuals)
+        mean = self.prior.mean + carry @ (state.mean - earlier.prior.mean)
+        return Gaussian(mean, (covariance + covariance.T) / 2)

@@ -1,0 +1,1 @@
+"""Model kinds: what their components are and how they are fitted."""

@@ -1,0 +1,171 @@
+"""Fit the field model by maximum likelihood."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from hazefield.pipeline.arrays import Indices, Progress, silent
+from hazefield.pipeline.assimilation import Belief, assimilate
+from hazefield.pipeline.geostat.matern import matern, matern_range_slope
+from hazefield.pipeline.history import History, network_of
+from hazefield.pipeline.kalman.likelihood import Observed, likelihood
+from hazefield.pipeline.kalman.system import System
+from hazefield.pipeline.models.field import LEAST_OWN_SHARE, FieldModel, FieldParameters
+from hazefield.pipeline.models.optimise import Unknown, maximise
+from hazefield.pipeline.models.protocol import Estimate, Fitted
+from hazefield.pipeline.models.regression import Regressors
+from hazefield.pipeline.models.transform import Transform, rounded
+from hazefield.pipeline.places import Places
+from hazefield.pipeline.settings import ModelSettings
+
+EXACT_UP_TO_SITES = 80
+BLOCK_SITES = 45
+
+# The likelihood has several modes; these starts reach a good one on every network tried.
+STARTS = {
+    "fast": FieldParameters(variance=0.05, own_variance=0.005, range_km=400, persistence=0.5),
+    "slow": FieldParameters(variance=0.05, own_variance=0.005, range_km=2000, persistence=0.98),
+    "site": FieldParameters(variance=0.015, own_variance=0.005, range_km=200, persistence=1),
+}
+# No monitor is better than 1%; without that floor, constant readings would claim certainty.
+NOISE = Unknown("noise_variance", 0.005, 1e-4, 10)
+HEIGHT = Unknown("height_factor", 150, 0.1, 1e4)
+
+
+@dataclass(frozen=True)
+class Block:
+    """Sites whose likelihood is computed together."""
+
+    network: Places
+    days: list[Observed]
+
+
+def fit_field(
+    history: History, settings: ModelSettings, threshold: float, progress: Progress = silent
+) -> Fitted:
+    network = network_of(history)
+    start = starting_model(history, network, settings, threshold)
+    groups = [np.arange(len(network))]
+    if len(network) > EXACT_UP_TO_SITES:
+        groups = split_in_space(network, -(-len(network) // BLOCK_SITES))
+    blocks = [block_of(start, network[group], history) for group in groups]
+
+    def objective(values: Mapping[str, float]) -> tuple[float, dict[str, float]]:
+        return log_likelihood(with_values(start, values), blocks)
+
+    optimum = maximise(objective, unknowns_of(start), progress)
+    model = with_values(start, {e.name: e.value for e in optimum.estimates})
+    notes = [] if optimum.converged else ["The search stopped at its iteration limit."]
+    if len(blocks) > 1:
+        notes.append(
+            f"The likelihood is a sum over {len(blocks)} blocks of stations, taken as independent,"
+            " so the standard errors of variances, ranges and persistences are lower bounds."
+        )
+    progress("regression coefficients")
+    estimates = [*optimum.estimates, *_coefficients(model, history)]
+    return Fitted(model, estimates, optimum.log_likelihood, notes)
+
+
+def starting_model(
+    history: History, network: Places, settings: ModelSettings, threshold: float
+) -> FieldModel:
+    values = np.concatenate([readings.values for readings in history])
+    scale = Transform.suited_to(values, threshold, settings.transform == "shifted-log")
+    altitudes = network.altitude[np.isfinite(network.altitude)]
+    has_relief = len(np.unique(altitudes)) > 1
+    shared_only = {} if settings.own_parts else {"own_variance": 0.0}
+    return FieldModel(
+        scale=scale,
+        regressors=Regressors.suited_to(history, network, scale.forward(values).mean(), settings),
+        fields={n: STARTS[n].model_copy(update=shared_only) for n in sorted(settings.components)},
+        noise_variance=NOISE.start,
+        smoothness=settings.smoothness,
+        height_factor=HEIGHT.start if settings.height and has_relief else 0,
+        typical_altitude_m=rounded(altitudes.mean()) if len(altitudes) else 0,
+        variance_scaling=settings.variance_scaling,
+    )
+
+
+def unknowns_of(start: FieldModel) -> list[Unknown]:
+    unknowns = [NOISE, *([HEIGHT] if start.height_factor else [])]
+    for name, field in start.fields.items():
+        unknowns.append(Unknown(f"{name}.variance", field.variance, 1e-5, 50))
+        unknowns.append(Unknown(f"{name}.range_km", field.range_km, 1, 5e4))
+        if field.own_variance:
+            unknowns.append(Unknown(f"{name}.own_variance", field.own_variance, 1e-6, 10))
+        if field.persistence < 1:
+            unknowns.append(Unknown(f"{name}.persistence", field.persistence, 1e-3, 0.9999, True))
+    return unknowns
+
+
+def with_values(model: FieldModel, values: Mapping[str, float]) -> FieldModel:
+    changes: dict[str, dict[str, float]] = defaultdict(dict)
+    for name, value in values.items():
+        owner, _, key = name.rpartition(".")
+        changes[owner][key] = value
+    fields = {name: field.model_copy(update=changes[name]) for name, field in model.fields.items()}
+    return model.model_copy(update={**changes[""], "fields": fields})
+
+
+def split_in_space(network: Places, count: int) -> list[Indices]:
+    """Compact groups of nearly equal size, by repeated cuts across the longest axis."""
+    if count == 1:
+        return [np.arange(len(network))]
+    centred = network.position_km - network.position_km.mean(axis=0)
+    axis = np.linalg.svd(centred, full_matrices=False)[2][0]
+    order = np.argsort(centred @ (axis * np.sign(axis.sum())), kind="stable")
+    cut = len(network) * (count // 2) // count
+    halves = [(order[:cut], count // 2), (order[cut:], count - count // 2)]
+    return [half[group] for half, parts in halves for group in split_in_space(network[half], parts)]
+
+
+def block_of(model: FieldModel, network: Places, history: History) -> Block:
+    """The loadings at a network's own sites do not depend on the unknowns."""
+    system = System(model.components(network))
+    inside = (readings[network.find(readings.places) >= 0] for readings in history)
+    days = [Observed(system.loading(r.places), model.scale.forward(r.values)) for r in inside]
+    return Block(network, days)
+
+
+def log_likelihood(model: FieldModel, blocks: list[Block]) -> tuple[float, dict[str, float]]:
+    """The value, and its derivative by every parameter, by the chain rule from the filter's."""
+    value = 0.0
+    slopes: dict[str, float] = defaultdict(float)
+    for block in blocks:
+        system = System(model.components(block.network))
+        result = likelihood(system, block.days, model.noise_variance)
+        value += result.value
+        slopes[NOISE.name] += result.by_noise
+        distance = model.distance_km(block.network, block.network)
+        height = model.height_km(block.network)
+        vertical_share = np.subtract.outer(height, height) ** 2 / np.maximum(distance**2, 1e-30)
+        for name, rows in zip(sorted(model.fields), system.blocks[1:], strict=True):
+            field = model.fields[name]
+            by_innovation = result.by_innovation[rows, rows]
+            adjoint = result.by_prior[rows, rows] + (1 - field.persistence**2) * by_innovation
+            shape = (distance, field.range_km, model.smoothness)
+            by_log_range = field.variance * adjoint * matern_range_slope(*shape)
+            by_own = np.trace(adjoint)
+            slopes[f"{name}.own_variance"] += by_own
+            slopes[f"{name}.variance"] += np.sum(adjoint * matern(*shape)) + LEAST_OWN_SHARE * by_own
+            slopes[f"{name}.range_km"] += by_log_range.sum() / field.range_km
+            by_renewal = np.sum(by_innovation * system.prior.covariance[rows, rows])
+            by_decay = result.by_persistence[rows].sum()
+            slopes[f"{name}.persistence"] += by_decay - 2 * field.persistence * by_renewal
+            if model.height_factor:
+                slopes[HEIGHT.name] -= np.sum(by_log_range * vertical_share) / model.height_factor
+    return value, slopes
+
+
+def _coefficients(model: FieldModel, history: History) -> list[Estimate]:
+    """β is in the state, so its exact posterior is the filter's after the last day."""
+    belief = Belief.prior(model, network_of(history))
+    for readings in history:
+        belief, _ = assimilate(belief, readings, screen=False)
+    errors = np.sqrt(belief.state.covariance.diagonal())
+    return [
+        Estimate(name=f"coefficient.{name}", value=rounded(value), standard_error=rounded(error))
+        for name, value, error in zip(model.regressors.names, belief.state.mean, errors, strict=False)
+    ]

@@ -1,0 +1,103 @@
+"""Maximum likelihood with weak priors, on the log and logit scales, with standard errors."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import expit, logit
+
+from hazefield.pipeline.arrays import Progress, Vector
+from hazefield.pipeline.models.protocol import Estimate
+from hazefield.pipeline.models.transform import rounded
+
+PRIOR_SD = 1.5
+MOST_ITERATIONS = 100
+DIFFERENCE_STEP = 1e-4
+
+Objective = Callable[[dict[str, float]], tuple[float, dict[str, float]]]
+"""From parameter values to the log-likelihood and its derivative by each of them."""
+
+
+@dataclass(frozen=True)
+class Unknown:
+    """A positive parameter, or one in (0, 1). Its start also centres its prior."""
+
+    name: str
+    start: float
+    lowest: float
+    highest: float
+    is_fraction: bool = False
+
+    def freed(self, value: float) -> float:
+        return float(logit(value)) if self.is_fraction else math.log(value)
+
+    def bound(self, free: float) -> float:
+        return float(expit(free)) if self.is_fraction else math.exp(free)
+
+    def slope(self, value: float) -> float:
+        """∂value/∂free."""
+        return value * (1 - value) if self.is_fraction else value
+
+
+@dataclass(frozen=True)
+class Optimum:
+    estimates: list[Estimate]
+    log_likelihood: float
+    converged: bool
+
+
+def maximise(objective: Objective, unknowns: Sequence[Unknown], progress: Progress) -> Optimum:
+    """Quasi-Newton steps in coordinates whitened by the curvature at the start.
+
+    The curvature differs ten-thousandfold between parameters, so plain steps would crawl.
+    """
+    centre = np.array([u.freed(u.start) for u in unknowns])
+    bounds = np.array([(u.freed(u.lowest), u.freed(u.highest)) for u in unknowns])
+    evaluations = 0
+
+    def cost(free: Vector) -> tuple[float, Vector]:
+        nonlocal evaluations
+        evaluations += 1
+        values = {u.name: u.bound(x) for u, x in zip(unknowns, free.tolist(), strict=True)}
+        value, slopes = objective(values)
+        progress(f"likelihood evaluation {evaluations}")
+        gradient = np.array([slopes[u.name] * u.slope(values[u.name]) for u in unknowns])
+        away = (free - centre) / PRIOR_SD
+        return float(away @ away / 2 - value), away / PRIOR_SD - gradient
+
+    first_cost, first_gradient = cost(centre)
+    unit = 1 / np.sqrt(np.abs(first_gradient) + 1)
+
+    def scaled_cost(point: Vector) -> tuple[float, Vector]:
+        value, gradient = cost(centre + point * unit) if point.any() else (first_cost, first_gradient)
+        return value - first_cost, gradient * unit
+
+    result = minimize(
+        scaled_cost,
+        np.zeros(len(unknowns)),
+        jac=True,
+        method="L-BFGS-B",
+        bounds=(bounds - centre[:, None]) / unit[:, None],
+        options={"maxiter": MOST_ITERATIONS, "maxcor": 30, "ftol": 1e-9, "gtol": 2e-2},
+    )
+    best, gradient = centre + result.x * unit, result.jac / unit
+    steps = DIFFERENCE_STEP * np.eye(len(best))
+    hessian = np.array([cost(best + step)[1] - gradient for step in steps]) / DIFFERENCE_STEP
+    at_bound = np.isclose(best[:, None], bounds, atol=1e-6).any(axis=1)
+    errors = np.full(len(best), np.nan)
+    curvature, axes = np.linalg.eigh((hessian + hessian.T)[~at_bound][:, ~at_bound] / 2)
+    if np.all(curvature > 0):
+        errors[~at_bound] = np.sqrt(axes**2 @ (1 / curvature))
+    estimates = [
+        Estimate(
+            name=u.name,
+            value=rounded(u.bound(free)),
+            standard_error=rounded(error * u.slope(u.bound(free))) if error > 0 else None,
+        )
+        for u, free, error in zip(unknowns, best.tolist(), errors.tolist(), strict=True)
+    ]
+    prior_cost = np.sum(((best - centre) / PRIOR_SD) ** 2) / 2
+    value = float(prior_cost - result.fun - first_cost)
+    return Optimum(estimates, value, result.nit < MOST_ITERATIONS)

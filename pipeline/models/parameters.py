@@ -1,0 +1,84 @@
+"""The parameter document: what `fit --json` prints, and what a version stores."""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic import ValidationError
+
+from hazefield.pipeline.arrays import Progress, silent
+from hazefield.pipeline.errors import FileError
+from hazefield.pipeline.history import History
+from hazefield.pipeline.models.field import FieldModel
+from hazefield.pipeline.models.field_fit import fit_field
+from hazefield.pipeline.models.protocol import Fitted, Model
+from hazefield.pipeline.models.transform import rounded
+from hazefield.pipeline.screening.rules import without_spikes
+from hazefield.pipeline.settings import ModelSettings, Settings
+
+FORMAT_VERSION = 1
+FIT_DAYS = 366
+
+Document = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Kind:
+    fit: Callable[[History, ModelSettings, float, Progress], Fitted]
+    load: Callable[[Any], Model]
+
+
+KINDS = {"field": Kind(fit_field, FieldModel.model_validate)}
+
+
+def fit(history: History, settings: Settings, progress: Progress = silent) -> Document:
+    """Fit on the last year of a history that has at least one reading."""
+    reporting = [number for number, readings in enumerate(history) if len(readings.values)]
+    days = [number for number in reporting if number > reporting[-1] - FIT_DAYS]
+    used = list(history[days[0] : days[-1] + 1])
+    if settings.screening.outliers:
+        used = [without_spikes(readings, settings.reference_level) for readings in used]
+    kind = settings.model.kind
+    fitted = KINDS[kind].fit(used, settings.model, settings.thresholds[0], progress)
+    return {
+        "format_version": FORMAT_VERSION,
+        "kind": kind,
+        "pollutant": settings.pollutant,
+        "simulated": settings.simulated,
+        "fitted_on": {
+            "from": used[0].day.isoformat(),
+            "to": used[-1].day.isoformat(),
+            "readings": sum(len(readings.values) for readings in used),
+        },
+        "log_likelihood": rounded(fitted.log_likelihood),
+        "estimates": [estimate.model_dump() for estimate in fitted.estimates],
+        "notes": list(fitted.notes),
+        "model": fitted.model.model_dump(mode="json"),
+    }
+
+
+def model_of(document: Document) -> Model:
+    return KINDS[document["kind"]].load(document["model"])
+
+
+def parse_document(text: str, file: str, settings: Settings) -> Document:
+    """Check a pinned file against the project that pins it."""
+    remedy = "Make it again with `hazefield fit --json`, with the `parameters` key taken out"
+    try:
+        document: Document = json.loads(text)
+        if document["format_version"] > FORMAT_VERSION:
+            raise FileError(file, None, "it is from a newer hazefield", "Upgrade hazefield")
+        for key, wanted in [("kind", settings.model.kind), ("pollutant", settings.pollutant)]:
+            if document[key] != wanted:
+                raise FileError(file, None, f"its {key} is {document[key]}, not {wanted}", remedy)
+        model_of(document)
+    except json.JSONDecodeError as error:
+        raise FileError(file, error.lineno, f"this is not JSON ({error.msg})", remedy) from None
+    except ValidationError as error:
+        detail = error.errors()[0]
+        key = ".".join(map(str, detail["loc"]))
+        raise FileError(file, None, f"model.{key}: {detail['msg']}", remedy) from None
+    except (KeyError, TypeError):
+        raise FileError(file, None, "this is not a parameter document", remedy) from None
+    return document

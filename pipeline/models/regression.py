@@ -1,0 +1,175 @@
+"""The regression part x(s,t)'β. Its coefficients sit in the state."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field
+
+from hazefield.pipeline.arrays import Mask, Matrix, Vector
+from hazefield.pipeline.covariates.names import area_share, is_area_share, is_lagged, unlagged
+from hazefield.pipeline.history import History
+from hazefield.pipeline.kalman.system import Gaussian
+from hazefield.pipeline.models.transform import Stored, rounded
+from hazefield.pipeline.places import Places
+from hazefield.pipeline.settings import ModelSettings
+
+INTERCEPT_VARIANCE = 1.0
+SLOPE_VARIANCE = 0.25**2
+# A network on a plain must not learn a steep lapse rate from a few metres of relief.
+LEAST_ALTITUDE_SPREAD_M = 100.0
+# How far past the fitted values, in standard deviations, a trend is followed before it is held.
+TREND_REACH = 1.0
+SKEWED = 0.5
+
+
+class Slope(Stored):
+    """A numeric regressor: (f(x) − centre) / spread, where f is log(x + log_offset) or x."""
+
+    name: str
+    log_offset: Annotated[float, Field(gt=0)] | None = None
+    centre: float
+    spread: Annotated[float, Field(gt=0)]
+    lowest: float
+    highest: float
+
+    @classmethod
+    def suited_to(cls, name: str, values: Vector, may_log: bool, least_spread: float = 0) -> Self:
+        log_offset = None
+        skewness = np.mean((values - values.mean()) ** 3) / values.std() ** 3
+        if may_log and values.min() >= 0 and skewness > SKEWED:
+            log_offset = rounded(values.mean() / 4)
+            values = np.log(values + log_offset)
+        centre, spread = rounded(values.mean()), rounded(max(values.std(), least_spread))
+        return cls(
+            name=name,
+            log_offset=log_offset,
+            centre=centre,
+            spread=spread,
+            lowest=rounded((values.min() - centre) / spread),
+            highest=rounded((values.max() - centre) / spread),
+        )
+
+    def standardised(self, at: Places) -> Vector:
+        values = _raw(self.name, at)
+        if self.log_offset is not None:
+            values = np.log(np.maximum(values, 0) + self.log_offset)
+        return (values - self.centre) / self.spread
+
+    def column(self, at: Places) -> Vector:
+        held = np.clip(self.standardised(at), self.lowest - TREND_REACH, self.highest + TREND_REACH)
+        return np.where(np.isnan(held), 0, held)
+
+    def is_beyond(self, at: Places) -> Mask:
+        values = self.standardised(at)
+        return (values < self.lowest - TREND_REACH) | (values > self.highest + TREND_REACH)
+
+
+class Level(Stored):
+    """An indicator of one station type or area, less its `share`; 0 where that is unknown."""
+
+    of: Literal["type", "area"]
+    value: str
+    share: float
+
+    def column(self, at: Places) -> Vector:
+        labels = getattr(at, self.of)
+        column: Vector = np.where(labels == "", 0, (labels == self.value) - self.share)
+        if self.of == "area" and (mapped := at.covariates.get(area_share(self.value))) is not None:
+            return np.where((labels == "") & np.isfinite(mapped), mapped - self.share, column)
+        return column
+
+
+class Regressors(Stored):
+    mean_level: float
+    slopes: tuple[Slope, ...] = ()
+    levels: tuple[Level, ...] = ()
+
+    @classmethod
+    def suited_to(
+        cls, history: History, network: Places, mean_level: float, settings: ModelSettings
+    ) -> Self:
+        slopes = []
+        for name in ["altitude", *(["longitude", "latitude"] if settings.coordinates else [])]:
+            if (values := _varying(_raw(name, network))) is not None:
+                least = LEAST_ALTITUDE_SPREAD_M if name == "altitude" else 0
+                slopes.append(Slope.suited_to(name, values, False, least))
+        names = sorted({name for day in history for name in day.places.covariates})
+        for name in names:
+            if is_area_share(name) or (is_lagged(name) and not settings.lagged_covariates):
+                continue
+            values = _varying(np.concatenate([_raw(unlagged(name), d.places) for d in history]))
+            if values is not None:
+                slopes.append(Slope.suited_to(name, values, settings.log_covariates))
+        return cls(mean_level=rounded(mean_level), slopes=tuple(slopes), levels=_levels(network))
+
+    @property
+    def names(self) -> list[str]:
+        levels = [f"{level.of}={level.value}" for level in self.levels]
+        return ["intercept", *(slope.name for slope in self.slopes), *levels]
+
+    @property
+    def covariates(self) -> list[str]:
+        """What must be looked up for a place, beyond what `Places` holds."""
+        names = {unlagged(s.name) for s in self.slopes} - {"altitude", "longitude", "latitude"}
+        return sorted(names | {area_share(v.value) for v in self.levels if v.of == "area"})
+
+    def design(self, at: Places) -> Matrix:
+        terms: tuple[Slope | Level, ...] = (*self.slopes, *self.levels)
+        return np.column_stack([np.ones(len(at)), *(term.column(at) for term in terms)])
+
+    def is_beyond(self, at: Places) -> Mask:
+        beyond = np.zeros(len(at), dtype=bool)
+        for slope in self.slopes:
+            beyond |= slope.is_beyond(at)
+        return beyond
+
+
+@dataclass(frozen=True)
+class Regression:
+    """The coefficients as a lasting component with a weak prior."""
+
+    regressors: Regressors
+    persistence: float = 1.0
+
+    def prior(self) -> Gaussian:
+        others = len(self.regressors.names) - 1
+        return Gaussian(
+            np.array([self.regressors.mean_level] + [0.0] * others),
+            np.diag([INTERCEPT_VARIANCE] + [SLOPE_VARIANCE] * others),
+        )
+
+    def innovation(self) -> Matrix:
+        return np.zeros((len(self.regressors.names),) * 2)
+
+    def loading(self, at: Places) -> Matrix:
+        return self.regressors.design(at)
+
+    def remainder(self, a: Places, b: Places | None = None) -> Matrix:
+        return np.zeros(len(a) if b is None else (len(a), len(b)))
+
+
+def _raw(name: str, at: Places) -> Vector:
+    built_in = {"altitude": at.altitude, "longitude": at.lon, "latitude": at.lat}
+    if name in built_in:
+        return built_in[name]
+    return at.covariates.get(name, np.full(len(at), np.nan))
+
+
+def _varying(values: Vector) -> Vector | None:
+    known = values[np.isfinite(values)]
+    return known if len(known) and known.std() > 1e-9 * np.abs(known).max() else None
+
+
+def _levels(network: Places) -> tuple[Level, ...]:
+    """Types are measured from background, which maps show; areas from the network's mix."""
+    levels = []
+    types = Counter(label for label in network.type.tolist() if label)
+    baseline = "background" if "background" in types else max(types, key=types.__getitem__, default="")
+    levels += [Level(of="type", value=v, share=0) for v in sorted(types) if v != baseline]
+    areas = Counter(label for label in network.area.tolist() if label)
+    if len(areas) > 1:
+        shares = {value: rounded(count / areas.total()) for value, count in areas.items()}
+        levels += [Level(of="area", value=v, share=shares[v]) for v in sorted(areas)]
+    return tuple(levels)

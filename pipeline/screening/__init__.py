@@ -1,0 +1,1 @@
+"""Named rules that keep faulty readings out of the maps. Nothing is deleted."""

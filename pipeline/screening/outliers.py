@@ -1,0 +1,56 @@
+"""The `outlier` rule: a reading far from its leave-one-out prediction, and alone in that."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from hazefield.pipeline.history import DayReadings
+from hazefield.pipeline.kalman.filter import Innovation
+from hazefield.pipeline.models.transform import Transform
+
+STANDARD_DEVIATIONS = 5.0
+# Ratios of (value + offset). A low reading needs more, because zeros are real readings.
+HIGH_RATIO = 2.2
+LOW_RATIO = 5.0
+NEIGHBOURS = 6
+WITNESSES = 2
+WITNESS_SHARE = 0.5
+FEWEST_STATIONS = 3
+
+
+@dataclass(frozen=True)
+class Outlier:
+    index: int
+    residual: float
+    variance: float
+
+
+def find_outliers(
+    innovation: Innovation, readings: DayReadings, scale: Transform, spread: float
+) -> Iterator[Outlier]:
+    """Take out the worst and judge the rest again, so that one error blames no neighbour."""
+    kept = np.ones(len(readings.values), dtype=bool)
+    below_zero = scale.forward(np.maximum(readings.values, 0)) - scale.forward(readings.values)
+    remaining = innovation
+    while kept.sum() >= FEWEST_STATIONS:
+        index = np.flatnonzero(kept)
+        residual, variance = remaining.leave_one_out
+        score = np.abs(residual) / np.sqrt(variance * max(spread, 1))
+        large = (residual > math.log(HIGH_RATIO)) | (
+            residual + below_zero[kept] < -math.log(LOW_RATIO)
+        )
+        suspects = np.flatnonzero(large & (score > STANDARD_DEVIATIONS) & ~readings.protected[kept])
+        for suspect in suspects[np.argsort(-score[suspects], kind="stable")].tolist():
+            neighbours = readings.places[kept].neighbours(suspect, NEIGHBOURS)
+            jump = remaining.residual[suspect]
+            # In an episode the neighbours leave their forecasts in the same direction.
+            alike = remaining.residual[neighbours] * jump >= WITNESS_SHARE * jump**2
+            if jump * residual[suspect] > 0 and alike.sum() < WITNESSES:
+                yield Outlier(int(index[suspect]), residual[suspect], variance[suspect])
+                kept[index[suspect]] = False
+                remaining = innovation[kept]
+                break
+        else:
+            return
