@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -74,7 +74,10 @@ class Places:
 
     def followed_by(self, other: "Places") -> "Places":
         """Both sets, without covariates."""
-        return Places(*(np.concatenate([getattr(self, c), getattr(other, c)]) for c in COLUMNS))
+        columns: dict[str, Any] = {
+            c: np.concatenate([getattr(self, c), getattr(other, c)]) for c in COLUMNS
+        }
+        return Places(**columns)
 
     def with_covariates(self, covariates: Mapping[str, Vector]) -> Self:
         return replace(self, covariates=covariates)
@@ -111,7 +114,8 @@ class Places:
         """The `count` other places nearest to one of these."""
         distances = np.linalg.norm(self.position_km - self.position_km[index], axis=1)
         order = np.argsort(distances, kind="stable")
-        return order[order != index][:count]
+        others: Indices = order[order != index]
+        return others[:count]
 
 
 NOWHERE = Places.of([], [])

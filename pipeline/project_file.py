@@ -27,18 +27,22 @@ def read_settings(path: Path) -> Settings:
             f"the project file cannot be read ({error.strerror})",
             "Name it with -c, or make one with `hazefield init`",
         ) from None
+    return parse_settings(text, str(path))
+
+
+def parse_settings(text: str, file: str) -> Settings:
     try:
         return Settings.model_validate(tomllib.loads(text))
     except tomllib.TOMLDecodeError as error:
         line = re.search(r"at line (\d+)", str(error))
         raise FileError(
-            str(path),
+            file,
             int(line[1]) if line else None,
             f"this is not valid TOML: {error}",
             'Put text in straight double quotes, as in name = "my-project", and use / in paths',
         ) from None
     except ValidationError as error:
-        problems = [_explain(detail, str(path), text) for detail in _causes(error)]
+        problems = [_explain(detail, file, text) for detail in _causes(error)]
         raise InputError("\n".join(map(str, problems))) from None
 
 

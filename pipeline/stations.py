@@ -24,6 +24,10 @@ class Station:
     since: date | None = None
 
 
+def row_order(row: Station) -> tuple[str, date]:
+    return row.station, row.since or date.min
+
+
 def places_of(rows: Sequence[Station]) -> Places:
     return Places.of(
         [row.lon for row in rows],
@@ -42,11 +46,11 @@ class StationList:
     before its date.
     """
 
-    def __init__(self, rows: Iterable[Station]) -> None:
-        self.rows = sorted(rows, key=lambda row: (row.station, row.since or date.min))
+    def __init__(self, rows: Iterable[Station], borrow_altitudes: bool = True) -> None:
+        self.rows = sorted(rows, key=row_order)
         unknown = [number for number, row in enumerate(self.rows) if row.altitude_m is None]
         known = [row for row in self.rows if row.altitude_m is not None]
-        if known and unknown:
+        if borrow_altitudes and known and unknown:
             _, nearest = places_of(known).nearest(places_of([self.rows[n] for n in unknown]), 1)
             for number, donor in zip(unknown, nearest[:, 0].tolist(), strict=True):
                 self.rows[number] = replace(self.rows[number], altitude_m=known[donor].altitude_m)

@@ -24,3 +24,9 @@ def area_share(area: str) -> str:
 
 def is_area_share(name: str) -> bool:
     return name.startswith(_AREA)
+
+
+def plain_name(name: str) -> str:
+    """Files and the project file may differ in case and spaces."""
+    name = "_".join(name.lower().split())
+    return ALTITUDE if name in ("altitude_m", "elevation", "dem", "dtm", "orography") else name

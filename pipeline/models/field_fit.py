@@ -2,7 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -43,7 +45,11 @@ class Block:
 
 
 def fit_field(
-    history: History, settings: ModelSettings, threshold: float, progress: Progress = silent
+    history: History,
+    settings: ModelSettings,
+    threshold: float,
+    progress: Progress = silent,
+    threads: int = 1,
 ) -> Fitted:
     network = network_of(history)
     start = starting_model(history, network, settings, threshold)
@@ -53,7 +59,10 @@ def fit_field(
     blocks = [block_of(start, network[group], history) for group in groups]
 
     def objective(values: Mapping[str, float]) -> tuple[float, dict[str, float]]:
-        return log_likelihood(with_values(start, values), blocks)
+        with ThreadPoolExecutor(threads) as pool:
+            parts = list(pool.map(partial(log_likelihood, with_values(start, values)), blocks))
+        slopes = {name: sum(part[1][name] for part in parts) for name in values}
+        return sum(part[0] for part in parts), slopes
 
     optimum = maximise(objective, unknowns_of(start), progress)
     model = with_values(start, {e.name: e.value for e in optimum.estimates})
@@ -129,34 +138,30 @@ def block_of(model: FieldModel, network: Places, history: History) -> Block:
     return Block(network, days)
 
 
-def log_likelihood(model: FieldModel, blocks: list[Block]) -> tuple[float, dict[str, float]]:
+def log_likelihood(model: FieldModel, block: Block) -> tuple[float, dict[str, float]]:
     """The value, and its derivative by every parameter, by the chain rule from the filter's."""
-    value = 0.0
-    slopes: dict[str, float] = defaultdict(float)
-    for block in blocks:
-        system = System(model.components(block.network))
-        result = likelihood(system, block.days, model.noise_variance)
-        value += result.value
-        slopes[NOISE.name] += result.by_noise
-        distance = model.distance_km(block.network, block.network)
-        height = model.height_km(block.network)
-        vertical_share = np.subtract.outer(height, height) ** 2 / np.maximum(distance**2, 1e-30)
-        for name, rows in zip(sorted(model.fields), system.blocks[1:], strict=True):
-            field = model.fields[name]
-            by_innovation = result.by_innovation[rows, rows]
-            adjoint = result.by_prior[rows, rows] + (1 - field.persistence**2) * by_innovation
-            shape = (distance, field.range_km, model.smoothness)
-            by_log_range = field.variance * adjoint * matern_range_slope(*shape)
-            by_own = np.trace(adjoint)
-            slopes[f"{name}.own_variance"] += by_own
-            slopes[f"{name}.variance"] += np.sum(adjoint * matern(*shape)) + LEAST_OWN_SHARE * by_own
-            slopes[f"{name}.range_km"] += by_log_range.sum() / field.range_km
-            by_renewal = np.sum(by_innovation * system.prior.covariance[rows, rows])
-            by_decay = result.by_persistence[rows].sum()
-            slopes[f"{name}.persistence"] += by_decay - 2 * field.persistence * by_renewal
-            if model.height_factor:
-                slopes[HEIGHT.name] -= np.sum(by_log_range * vertical_share) / model.height_factor
-    return value, slopes
+    system = System(model.components(block.network))
+    result = likelihood(system, block.days, model.noise_variance)
+    slopes = {NOISE.name: result.by_noise, HEIGHT.name: 0.0}
+    distance = model.distance_km(block.network, block.network)
+    height = model.height_km(block.network)
+    vertical_share = np.subtract.outer(height, height) ** 2 / np.maximum(distance**2, 1e-30)
+    for name, rows in zip(sorted(model.fields), system.blocks[1:], strict=True):
+        field = model.fields[name]
+        by_innovation = result.by_innovation[rows, rows]
+        adjoint = result.by_prior[rows, rows] + (1 - field.persistence**2) * by_innovation
+        shape = (distance, field.range_km, model.smoothness)
+        by_log_range = field.variance * adjoint * matern_range_slope(*shape)
+        by_own = np.trace(adjoint)
+        slopes[f"{name}.own_variance"] = by_own
+        slopes[f"{name}.variance"] = np.sum(adjoint * matern(*shape)) + LEAST_OWN_SHARE * by_own
+        slopes[f"{name}.range_km"] = by_log_range.sum() / field.range_km
+        by_renewal = np.sum(by_innovation * system.prior.covariance[rows, rows])
+        by_decay = result.by_persistence[rows].sum()
+        slopes[f"{name}.persistence"] = by_decay - 2 * field.persistence * by_renewal
+        if model.height_factor:
+            slopes[HEIGHT.name] -= np.sum(by_log_range * vertical_share) / model.height_factor
+    return result.value, slopes
 
 
 def _coefficients(model: FieldModel, history: History) -> list[Estimate]:
@@ -167,5 +172,7 @@ def _coefficients(model: FieldModel, history: History) -> list[Estimate]:
     errors = np.sqrt(belief.state.covariance.diagonal())
     return [
         Estimate(name=f"coefficient.{name}", value=rounded(value), standard_error=rounded(error))
-        for name, value, error in zip(model.regressors.names, belief.state.mean, errors, strict=False)
+        for name, value, error in zip(
+            model.regressors.names, belief.state.mean, errors, strict=False
+        )
     ]

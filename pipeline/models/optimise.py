@@ -71,7 +71,9 @@ def maximise(objective: Objective, unknowns: Sequence[Unknown], progress: Progre
     unit = 1 / np.sqrt(np.abs(first_gradient) + 1)
 
     def scaled_cost(point: Vector) -> tuple[float, Vector]:
-        value, gradient = cost(centre + point * unit) if point.any() else (first_cost, first_gradient)
+        value, gradient = (
+            cost(centre + point * unit) if point.any() else (first_cost, first_gradient)
+        )
         return value - first_cost, gradient * unit
 
     result = minimize(

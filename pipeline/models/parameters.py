@@ -25,14 +25,16 @@ Document = dict[str, Any]
 
 @dataclass(frozen=True)
 class Kind:
-    fit: Callable[[History, ModelSettings, float, Progress], Fitted]
+    fit: Callable[[History, ModelSettings, float, Progress, int], Fitted]
     load: Callable[[Any], Model]
 
 
 KINDS = {"field": Kind(fit_field, FieldModel.model_validate)}
 
 
-def fit(history: History, settings: Settings, progress: Progress = silent) -> Document:
+def fit(
+    history: History, settings: Settings, progress: Progress = silent, threads: int = 1
+) -> Document:
     """Fit on the last year of a history that has at least one reading."""
     reporting = [number for number, readings in enumerate(history) if len(readings.values)]
     days = [number for number in reporting if number > reporting[-1] - FIT_DAYS]
@@ -40,7 +42,7 @@ def fit(history: History, settings: Settings, progress: Progress = silent) -> Do
     if settings.screening.outliers:
         used = [without_spikes(readings, settings.reference_level) for readings in used]
     kind = settings.model.kind
-    fitted = KINDS[kind].fit(used, settings.model, settings.thresholds[0], progress)
+    fitted = KINDS[kind].fit(used, settings.model, settings.thresholds[0], progress, threads)
     return {
         "format_version": FORMAT_VERSION,
         "kind": kind,

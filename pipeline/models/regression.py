@@ -166,7 +166,9 @@ def _levels(network: Places) -> tuple[Level, ...]:
     """Types are measured from background, which maps show; areas from the network's mix."""
     levels = []
     types = Counter(label for label in network.type.tolist() if label)
-    baseline = "background" if "background" in types else max(types, key=types.__getitem__, default="")
+    baseline = (
+        "background" if "background" in types else max(types, key=types.__getitem__, default="")
+    )
     levels += [Level(of="type", value=v, share=0) for v in sorted(types) if v != baseline]
     areas = Counter(label for label in network.area.tolist() if label)
     if len(areas) > 1:

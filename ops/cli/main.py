@@ -1,0 +1,54 @@
+"""The `hazefield` command. Exit status: 0 done, 1 failed, 2 wrong input or settings."""
+
+import os
+import sys
+from typing import Any
+
+import click
+
+from hazefield import __version__
+from hazefield.ops.cli import analysis, archive, night, services, setup
+from hazefield.ops.cli.console import Console
+from hazefield.ops.cli.options import FailureError
+from hazefield.pipeline.errors import InputError
+
+
+class Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        ctx.obj = console = Console()
+        try:
+            return super().invoke(ctx)
+        except (click.ClickException, click.exceptions.Exit, click.Abort, BrokenPipeError):
+            raise
+        except Exception as error:
+            if os.environ.get("HAZEFIELD_DEBUG"):
+                raise
+            console.tell(f"Error: {_message(error)}")
+            ctx.exit(2 if isinstance(error, InputError) else 1)
+
+
+def _message(error: Exception) -> str:
+    if isinstance(error, InputError | FailureError):
+        return str(error)
+    from hazefield.workers.execution import EXPECTED_ERRORS, describe
+
+    if isinstance(error, EXPECTED_ERRORS):
+        return describe(error)
+    return f"{describe(error)}. This is a bug in hazefield; HAZEFIELD_DEBUG=1 shows where."
+
+
+@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="hazefield")
+def hazefield() -> None:
+    """Nightly air-quality maps, with uncertainty and exceedance risk, from station feeds."""
+
+
+for module in (setup, night, analysis, archive, services):
+    for command in module.COMMANDS:
+        hazefield.add_command(command)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(encoding="utf-8", errors="backslashreplace")  # type: ignore[union-attr]
+    hazefield(prog_name="hazefield")

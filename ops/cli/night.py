@@ -1,0 +1,142 @@
+"""Commands that bring a project up to date, and say how it stands."""
+
+from collections.abc import Iterator
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from hazefield.ops.cli import options
+from hazefield.ops.cli.console import Console
+from hazefield.pipeline.errors import InputError
+
+if TYPE_CHECKING:
+    from hazefield.workers.runner import Runner
+
+LISTED_AT_MOST = 20
+
+
+def run_and_report(
+    runner: "Runner", through: date | None = None, publish_from: date | None = None
+) -> None:
+    from hazefield.storage.revisions import DAILY, REVISIONS
+    from hazefield.workers.tools.status import status_of
+
+    with runner.project.database.reading() as transaction:
+        started = transaction.head().sequence
+    runner.run(through, publish_from)
+    with runner.project.database.reading() as transaction:
+        new = transaction.rows(
+            REVISIONS, REVISIONS.c.product == DAILY, REVISIONS.c.change > started
+        )
+    status = status_of(runner.project)
+    revised = sum(row.number > 1 for row in new)
+    summary = f"Maps: {len(new) - revised} new, {revised} revised." if new else "No map changed."
+    runner.tell(summary + (f" Newest: {status['newest_map_file']}" if status["newest_map"] else ""))
+    for line in _frozen_lines(status):
+        runner.tell(line)
+    if status["unusable_inputs"] and not runner.failures:
+        raise InputError("\n".join(["The rest was done without:", *status["unusable_inputs"]]))
+
+
+@click.command()
+@options.project_file
+@click.option("--through", type=options.DAY, help="The last day to process.")
+@click.option("--publish-from", type=options.DAY, help="Earlier days are assimilated, not mapped.")
+@click.pass_obj
+def run(console: Console, file: Path, through: date | None, publish_from: date | None) -> None:
+    """Bring the project up to date in this process."""
+    with options.running(file, console) as runner:
+        run_and_report(runner, through, publish_from)
+
+
+@click.command()
+@options.project_file
+@options.first_day
+@click.option("--refit", is_flag=True, help="Fit fresh parameters for those days.")
+@click.pass_obj
+def rebuild(console: Console, file: Path, first: date | None, refit: bool) -> None:
+    """Recompute history from what is stored."""
+    from hazefield.workers.tools import requests
+
+    with options.running(file, console) as runner:
+        runner.ingest()
+        requests.rebuild(runner.project, first, refit)
+        with runner.project.database.reading() as transaction:
+            head = transaction.head()
+        run_and_report(runner, min(head.released_through or date.max, head.last_day))
+
+
+@click.command()
+@options.project_file
+@click.pass_obj
+def retry(console: Console, file: Path) -> None:
+    """Give parked and failing steps another try."""
+    from hazefield.workers.project import opened
+    from hazefield.workers.tools import requests
+
+    with opened(file) as project:
+        freed = requests.retry(project)
+    console.tell(
+        f"Freed {freed}; the next run or worker takes them up." if freed else "Nothing is parked."
+    )
+
+
+@click.command()
+@options.project_file
+@options.as_json
+@click.pass_obj
+def status(console: Console, file: Path, is_json: bool) -> None:
+    """Show what is done, late or failed, and why."""
+    from hazefield.workers.project import opened
+    from hazefield.workers.tools.status import status_of
+
+    with opened(file) as project:
+        found = status_of(project)
+    console.json(found) if is_json else console.print(*_status_lines(found))
+
+
+def _status_lines(status: dict[str, Any]) -> Iterator[str]:
+    yield f"Project {status['project']}" + (" (SIMULATED data)" if status["simulated"] else "")
+    if status["last_day"]:
+        yield f"Data: {status['first_day']} to {status['last_day']}"
+    if status["newest_map"]:
+        yield f"Newest map: {status['newest_map']}, {status['newest_map_file']}"
+        yield f"Stations reporting: {status['stations_reporting']} of {status['stations_listed']}"
+    else:
+        yield "No map yet. `hazefield run` makes them."
+    if status["late"]:
+        yield f"Late: {status['late']}"
+    for version in status["parameter_versions"][-3:]:
+        use = (
+            f"from {version['starts'] or 'the first day'}" if version["in_force"] else "not in use"
+        )
+        yield "Parameter version {number}: {status}, {use} ({reason})".format(use=use, **version)
+    for step in status["pending"]:
+        days = (
+            f", {step['days']} days from {step['from']} to {step['to']}" if "days" in step else ""
+        )
+        yield f"Pending: {step['step']}{days}"
+    for job in (*status["running"], *status["failing"], *status["parked"]):
+        name = f"{job['step']} from {job['from']}" if job["from"] else job["step"]
+        error = f", attempt {job['attempts']}: {job['error']}" if job["error"] else ""
+        yield f"{job['state'].capitalize()}: {name}{error}"
+    if status["parked"]:
+        yield "`hazefield retry` frees the parked steps."
+    yield from _frozen_lines(status)
+    yield from (f"Unusable: {problem}" for problem in status["unusable_inputs"])
+    yield from (f"Rejected: {problem}" for problem in status["rejected_rows"][-LISTED_AT_MOST:])
+    if (more := len(status["rejected_rows"]) - LISTED_AT_MOST) > 0:
+        yield f"--json lists {more} more."
+
+
+def _frozen_lines(status: dict[str, Any]) -> Iterator[str]:
+    for step in status["frozen_with_changed_inputs"]:
+        yield (
+            f"Frozen: the inputs of {step['days']} frozen days from {step['from']} to {step['to']} "
+            f"have changed, and {step['step']} left them as they were."
+        )
+
+
+COMMANDS = [run, rebuild, retry, status]

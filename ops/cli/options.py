@@ -1,0 +1,88 @@
+"""Options and set-up that commands share."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from hazefield.ops.cli.console import Console
+
+if TYPE_CHECKING:
+    from hazefield.workers.runner import Runner
+    from hazefield.workers.snapshot import Snapshot
+
+DEFAULT_FILE = "hazefield.toml"
+FILE = click.Path(dir_okay=False, path_type=Path)
+EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+FOLDER = click.Path(file_okay=False, path_type=Path)
+
+
+class Day(click.ParamType[date]):
+    name = "date"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> date:
+        try:
+            return date.fromisoformat(str(value))
+        except ValueError:
+            self.fail(f"{value!r} is not a date. Write it like 2019-12-31.", param, ctx)
+
+
+DAY = Day()
+
+project_file = click.option(
+    "-c",
+    "--config",
+    "file",
+    type=FILE,
+    default=DEFAULT_FILE,
+    show_default=True,
+    help="The project file.",
+)
+project_files = click.option(
+    "-c",
+    "--config",
+    "files",
+    type=FILE,
+    multiple=True,
+    default=[DEFAULT_FILE],
+    show_default=True,
+    help="A project file; repeat it for several.",
+)
+first_day = click.option("--from", "first", type=DAY, help="The first day.")
+last_day = click.option("--to", "last", type=DAY, help="The last day, inclusive.")
+as_json = click.option("--json", "is_json", is_flag=True, help="Print JSON.")
+
+
+class FailureError(Exception):
+    """The work could not be done, though the input was right."""
+
+
+@contextmanager
+def running(file: Path, console: Console) -> Iterator["Runner"]:
+    """A runner whose failed jobs end the command."""
+    from hazefield.workers.execution import BLAS
+    from hazefield.workers.project import opened
+    from hazefield.workers.runner import Runner
+
+    with opened(file) as project, BLAS.limit(limits=1):
+        runner = Runner(project, console.progress, console.tell)
+        yield runner
+    console.clear()
+    if runner.failures:
+        raise FailureError("\n".join(runner.failures.values()))
+
+
+def prepared(runner: "Runner") -> "Snapshot":
+    """The project, ingested and with parameters."""
+    from hazefield.workers.snapshot import Snapshot
+
+    runner.prepare()
+    snapshot = Snapshot(runner.project)
+    if not snapshot.versions:
+        raise FailureError("\n".join(runner.failures.values()))
+    if snapshot.settings.simulated:
+        runner.tell("These are SIMULATED data.")
+    return snapshot

@@ -1,0 +1,93 @@
+"""Covariate values for any place and day, with a stated fallback when a day is missing."""
+
+from collections.abc import Callable, Mapping, Sequence
+from datetime import date
+from functools import lru_cache
+
+import numpy as np
+
+from hazefield.pipeline.arrays import Vector
+from hazefield.pipeline.covariates.layers import ByStation, Layer, LayerKey, Source
+from hazefield.pipeline.covariates.names import ALTITUDE, is_area_share, lagged
+from hazefield.pipeline.days import DAY
+from hazefield.pipeline.places import Places, interpolate
+from hazefield.pipeline.stations import StationList
+
+CARRIED_DAYS = 3
+# A day uses the day before too, and either may be carried forward.
+REACH = DAY * (CARRIED_DAYS + 1)
+SOURCES: tuple[Source, ...] = ("stations", "grid")
+
+
+class Covariates:
+    """A place takes its row of the table, else the grid, else the table interpolated."""
+
+    def __init__(
+        self, digests: Mapping[LayerKey, str], load: Callable[[str], Layer], stations: StationList
+    ) -> None:
+        self._digests = digests
+        self._load = lru_cache(maxsize=32)(load)
+        self._stations = stations
+        self._daily = {key.name for key in digests if key.day is not None}
+        self.names = sorted({key.name for key in digests} - {ALTITUDE})
+        self.elevation = digests.get(LayerKey("grid", ALTITUDE, None))
+
+    def attach(self, at: Places, day: date, names: Sequence[str]) -> Places:
+        values = {label: self._values(at, name, on) for label, name, on in self._uses(day, names)}
+        return at.with_covariates(values)
+
+    def terrain(self, at: Places) -> Vector:
+        if self.elevation is None:
+            return np.full(len(at), np.nan)
+        return self._load(self.elevation).sample(at)
+
+    def inputs(self, day: date, names: Sequence[str]) -> list[object]:
+        """All that `attach` depends on, for a fingerprint."""
+        parts: list[object] = []
+        for label, name, on in self._uses(day, names):
+            for key in self._keys(name, on):
+                parts += [label, self._digests[key]]
+                if key.source == "stations" and isinstance(table := self._layer(key), ByStation):
+                    listed = self._stations.on(on)
+                    tabled = listed[np.isfinite(table.sample(listed))]
+                    parts += [tabled.lon.tobytes(), tabled.lat.tobytes()]
+        return parts
+
+    def fallbacks(self, day: date, names: Sequence[str]) -> list[str]:
+        """What stands in for each covariate that the day lacks."""
+        notes = []
+        for name in names:
+            keys = self._keys(name, day)
+            if not keys and not is_area_share(name):
+                notes.append(f"{name}: missing, so its fitted mean is used")
+            elif keys and keys[0].day not in (day, None):
+                notes.append(f"{name}: missing, so that of {keys[0].day} is used")
+        return notes
+
+    def interpolated(self, day: date, names: Sequence[str]) -> list[str]:
+        """The covariates that a map has to interpolate between stations."""
+        return [n for n in names if {key.source for key in self._keys(n, day)} == {"stations"}]
+
+    def _uses(self, day: date, names: Sequence[str]) -> list[tuple[str, str, date]]:
+        before = [(lagged(name), name, day - DAY) for name in names if name in self._daily]
+        return [(name, name, day) for name in names] + before
+
+    def _keys(self, name: str, day: date) -> list[LayerKey]:
+        for on in (*(day - DAY * age for age in range(CARRIED_DAYS + 1)), None):
+            if keys := [k for s in SOURCES if (k := LayerKey(s, name, on)) in self._digests]:
+                return keys
+        return []
+
+    def _layer(self, key: LayerKey) -> Layer:
+        return self._load(self._digests[key])
+
+    def _values(self, at: Places, name: str, day: date) -> Vector:
+        values = np.full(len(at), np.nan)
+        layers = [self._layer(key) for key in self._keys(name, day)]
+        for layer in layers:
+            if (lacking := np.isnan(values)).any():
+                values[lacking] = layer.sample(at[lacking])
+        if layers and isinstance(layers[0], ByStation) and (lacking := np.isnan(values)).any():
+            listed = self._stations.on(day)
+            values[lacking] = interpolate(listed, layers[0].sample(listed), at[lacking])
+        return values

@@ -1,0 +1,122 @@
+"""Fields as CF-1.11 NetCDF."""
+
+import tempfile
+from collections.abc import Mapping
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from pyproj import CRS
+
+from hazefield import __version__
+from hazefield.pipeline.grid import Grid
+from hazefield.pipeline.mapping import Fields, exceedance_name
+from hazefield.pipeline.settings import Settings
+
+FORMAT_VERSION = 1
+POLLUTANTS = {
+    "pm10": ("PM10", "mass_concentration_of_pm10_ambient_aerosol_particles_in_air"),
+    "pm25": ("PM2.5", "mass_concentration_of_pm2p5_ambient_aerosol_particles_in_air"),
+    "so2": ("SO2", "mass_concentration_of_sulfur_dioxide_in_air"),
+    "no2": ("NO2", "mass_concentration_of_nitrogen_dioxide_in_air"),
+}
+EPOCH = date(1970, 1, 1)
+COMPRESSION = {"zlib": True, "complevel": 1, "shuffle": True}
+
+
+def _variable_attributes(settings: Settings, fields: Fields) -> dict[str, dict[str, Any]]:
+    label, standard_name = POLLUTANTS[settings.pollutant]
+    amount = {"units": "ug m-3", "cell_methods": "time: mean"}
+    attributes: dict[str, dict[str, Any]] = {
+        "concentration": {
+            "long_name": f"daily mean {label}, predictive mean",
+            "standard_name": standard_name,
+            "ancillary_variables": " ".join(name for name in fields if name != "concentration"),
+            **amount,
+        },
+        "concentration_sd": {
+            "long_name": f"daily mean {label}, predictive standard deviation",
+            "standard_name": f"{standard_name} standard_error",
+            **amount,
+        },
+        "concentration_lower": {"long_name": f"daily mean {label}, 2.5% quantile", **amount},
+        "concentration_upper": {"long_name": f"daily mean {label}, 97.5% quantile", **amount},
+        "extrapolated": {
+            "long_name": "far from every station, or from their altitudes or covariates",
+            "flag_values": np.array([0, 1], dtype=np.int8),
+            "flag_meanings": "interpolated extrapolated",
+        },
+    }
+    for threshold in settings.thresholds:
+        attributes[exceedance_name(threshold)] = {
+            "long_name": f"probability that daily mean {label} is above {threshold:g} ug m-3",
+            "units": "1",
+            "threshold": threshold,
+        }
+    return attributes
+
+
+def to_dataset(
+    fields: Fields,
+    grid: Grid,
+    day: date,
+    settings: Settings,
+    provenance: Mapping[str, str | int],
+) -> xr.Dataset:
+    """Nothing here depends on the clock, so the same inputs give the same bytes."""
+    described = _variable_attributes(settings, fields)
+    start = float((day - EPOCH).days)
+    time = {
+        "standard_name": "time",
+        "long_name": f"calendar day in {settings.timezone}",
+        "units": f"days since {EPOCH}",
+        "units_metadata": "leap_seconds: none",
+        "calendar": "standard",
+        "axis": "T",
+        "bounds": "time_bounds",
+    }
+    coordinates: dict[str, Any] = {"time": ("time", [start], time)}
+    for name, axis in (("y", grid.y), ("x", grid.x)):
+        standard_name = f"projection_{name}_coordinate"
+        attributes = {"standard_name": standard_name, "units": "m", "axis": name.upper()}
+        coordinates[name] = (name, axis, {"long_name": f"{name} of the cell centre", **attributes})
+    variables: dict[str, Any] = {
+        name: (("time", "y", "x"), field[None], {**described[name], "grid_mapping": "crs"})
+        for name, field in fields.items()
+    }
+    variables["time_bounds"] = (("time", "bounds"), [[start, start + 1]])
+    variables["crs"] = ((), np.int32(0), CRS(grid.crs).to_cf())
+    origin = "SIMULATED data" if settings.simulated else "station readings"
+    title = f"{settings.name}: daily {POLLUTANTS[settings.pollutant][0]} mapped from {origin}"
+    return xr.Dataset(
+        variables,
+        coordinates,
+        {
+            "Conventions": "CF-1.11",
+            "title": title,
+            "source": f"hazefield {__version__}, from {origin}",
+            "history": f"Made by hazefield {__version__}",
+            "comment": "All uncertainty is for what a background reference monitor would read.",
+            "format_version": FORMAT_VERSION,
+            "software_version": __version__,
+            "project": settings.name,
+            "pollutant": settings.pollutant,
+            "timezone": settings.timezone,
+            "simulated": str(settings.simulated).lower(),
+            **provenance,
+        },
+    )
+
+
+def to_bytes(dataset: xr.Dataset) -> bytes:
+    encoding: dict[Any, dict[str, Any]] = {
+        name: dict(COMPRESSION) if "x" in variable.dims[1:] else {"_FillValue": None}
+        for name, variable in dataset.variables.items()
+    }
+    encoding["extrapolated"] |= {"dtype": "int8", "_FillValue": -1}
+    with tempfile.TemporaryDirectory(prefix="hazefield-") as folder:
+        path = Path(folder) / "product.part"
+        dataset.to_netcdf(path, engine="netcdf4", encoding=encoding)
+        return path.read_bytes()

@@ -1,0 +1,24 @@
+"""What a product says about the things that it had to do without."""
+
+from datetime import date
+
+import numpy as np
+
+from hazefield.pipeline.assimilation import Belief
+from hazefield.pipeline.inputs import Inputs
+from hazefield.pipeline.mapping import FEWEST_SPOTS, spots
+
+
+def caveats(inputs: Inputs, belief: Belief, day: date) -> dict[str, str]:
+    """Attributes that are present only when they apply."""
+    covariates, names = inputs.covariates, belief.model.covariates
+    notes = {"covariate_fallback": "; ".join(covariates.fallbacks(day, names))}
+    if interpolated := covariates.interpolated(day, names):
+        notes["covariate_note"] = f"interpolated between stations: {', '.join(interpolated)}"
+    if covariates.elevation is None:
+        notes["altitude_note"] = "no elevation grid: the map does without terrain height"
+        if np.isfinite(belief.network.altitude).any():
+            notes["altitude_note"] += ", and shows the level at the altitude of nearby stations"
+    if len(spots(belief.network)) < FEWEST_SPOTS:
+        notes["network_note"] = "stations at fewer than three spots: the whole map is extrapolated"
+    return {key: text for key, text in notes.items() if text}

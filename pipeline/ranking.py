@@ -1,0 +1,70 @@
+"""Which of the feeds' statements about a station and day holds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+KEY = ["date", "station"]
+
+
+@dataclass(frozen=True)
+class RankedFeed:
+    number: int
+    validated: bool
+
+
+def winners(statements: pd.DataFrame, feeds: Sequence[RankedFeed]) -> pd.DataFrame:
+    """One row per date and station that has a value, with a `validated` column added.
+
+    Within a feed the newest statement wins. Validated feeds come first, and their word that
+    there is no value is final; otherwise the first feed listed that has a value wins.
+    """
+    ranks = {f.number: n for n, f in enumerate(sorted(feeds, key=lambda f: not f.validated))}
+    rows = statements[statements["feed"].isin(ranks)]
+    rows = rows.sort_values("change", kind="stable").drop_duplicates([*KEY, "feed"], keep="last")
+    rows = rows.assign(
+        rank=rows["feed"].map(ranks),
+        validated=rows["feed"].isin([feed.number for feed in feeds if feed.validated]),
+    )
+    rows = rows[rows["validated"] | rows["value"].notna()]
+    rows = rows.sort_values("rank", kind="stable").drop_duplicates(KEY)
+    return rows[rows["value"].notna()].drop(columns="rank")
+
+
+def with_gaps_withdrawn(rows: pd.DataFrame) -> pd.DataFrame:
+    """A validated file is the last word on a station from its first day there to its last."""
+    if rows.empty:
+        return rows
+    extents = rows.groupby("station")["date"].agg(["min", "max"])
+    lengths = (extents["max"] - extents["min"]).dt.days.to_numpy() + 1
+    offsets = np.concatenate([np.arange(length) for length in lengths]).astype("timedelta64[D]")
+    every_day = pd.DataFrame(
+        {
+            "station": extents.index.repeat(lengths),
+            "date": extents["min"].to_numpy().repeat(lengths) + offsets,
+        }
+    )
+    filled = every_day.merge(rows, on=KEY, how="left")
+    return filled.assign(censored=filled["censored"].eq(True))
+
+
+def differences(
+    before: pd.DataFrame, after: pd.DataFrame, how: Literal["outer", "right"]
+) -> pd.DataFrame:
+    """Rows whose value changed, with the earlier one as `value_before`.
+
+    With `how="right"`, a row that `after` lacks is no change, and a new empty one is.
+    """
+    both = before[[*KEY, "value", "censored"]].merge(
+        after,
+        on=KEY,
+        how=how,
+        suffixes=("_before", ""),
+        indicator=True,
+    )
+    equal = (both["value"] == both["value_before"]) & (both["censored"] == both["censored_before"])
+    both_empty = both["value"].isna() & both["value_before"].isna() & (both["_merge"] == "both")
+    return both[~(equal | both_empty)].drop(columns=["_merge", "censored_before"])

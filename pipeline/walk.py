@@ -1,0 +1,74 @@
+"""Run the filter along a span, and fingerprint the inputs that it depends on."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date
+
+from hazefield.pipeline.assimilation import Belief, Outcome, assimilate
+from hazefield.pipeline.days import DAY, Span, each_day
+from hazefield.pipeline.digests import digest
+from hazefield.pipeline.history import DayReadings
+from hazefield.pipeline.inputs import Inputs, Verdict
+from hazefield.pipeline.models.protocol import Model
+from hazefield.pipeline.models.transform import Predictive
+from hazefield.pipeline.places import Places
+
+
+@dataclass(frozen=True)
+class Night:
+    """The filter after one day."""
+
+    inputs: Inputs
+    span: Span
+    belief: Belief
+    readings: DayReadings
+    outcome: Outcome
+
+    @property
+    def day(self) -> date:
+        return self.readings.day
+
+    def surroundings(self, at: Places) -> Places:
+        belief = self.belief
+        return self.inputs.surroundings(at, self.day, belief.model.covariates, belief.network)
+
+    def predictive(self, at: Places) -> Predictive:
+        return self.belief.predictive(self.surroundings(at))
+
+    def verdicts(self) -> list[Verdict]:
+        rejected = ~self.outcome.used
+        expected = self.outcome.left_out.quantile(0.5)[rejected]
+        outliers = [
+            Verdict(name, "outlier", f"its past and the other stations suggest {value:.3g}")
+            for name, value in zip(
+                self.readings.places.station[rejected].tolist(), expected, strict=True
+            )
+        ]
+        return self.inputs.verdicts(self.day, self.span.origin) + outliers
+
+
+def walk(
+    inputs: Inputs,
+    model: Model,
+    span: Span,
+    through: date,
+    resume: tuple[date, Belief] | None = None,
+) -> Iterator[Night]:
+    """Every day from the span's warm-up on, or from the day after a checkpoint."""
+    done, belief = resume or (max(span.origin, inputs.first) - DAY, Belief.prior(model))
+    for day in each_day(done + DAY, through):
+        readings = inputs.readings(day, span.origin, model.covariates)
+        belief, outcome = assimilate(belief, readings, inputs.settings.screening.outliers)
+        yield Night(inputs, span, belief, readings, outcome)
+
+
+def fingerprints(inputs: Inputs, model: Model, span: Span, through: date) -> dict[date, str]:
+    """Each day's hash covers the day before's, so it stands for all that the state depends on."""
+    fingerprint = digest(
+        span.origin, model.model_dump(mode="json"), inputs.settings.screening.outliers
+    )
+    chain = {}
+    for day in each_day(span.origin, through):
+        fingerprint = digest(fingerprint, inputs.digest(day, span.origin, model.covariates))
+        chain[day] = fingerprint
+    return chain

@@ -1,0 +1,167 @@
+"""A project as one tar file: a manifest, its rows as a SQLite database, and its revisions."""
+
+import gzip
+import io
+import json
+import os
+import shutil
+import tarfile
+import tempfile
+import time
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO
+
+from hazefield import __version__
+from hazefield.pipeline.errors import FileError
+from hazefield.storage import ledger, revisions, schema
+from hazefield.storage.database import Database, Transaction, connect, sqlite_url
+from hazefield.storage.migrate import migrate
+from hazefield.storage.objects import Store
+from hazefield.storage.revisions import REVISIONS, Product
+
+FORMAT_VERSION = 1
+MANIFEST, DATABASE, PROJECT_FILE = "manifest.json", "database.sqlite", "hazefield.toml"
+
+
+def _copy_rows(source: Transaction, target: Transaction) -> None:
+    for table in schema.metadata.sorted_tables:
+        target.delete(table)
+        # Leases belong to processes, which a backup does not hold.
+        if table is not schema.jobs:
+            size = 20 if table is schema.blobs else 10_000
+            query = source.query(table).execution_options(yield_per=size)
+            for rows in source.connection.execute(query).partitions():
+                target.insert(table, *(row._asdict() for row in rows))
+
+
+def _kept_keys(transaction: Transaction) -> list[str]:
+    rows = transaction.rows(REVISIONS, REVISIONS.c.key.is_not(None), ~REVISIONS.c.pruned)
+    return [row.key for row in rows]
+
+
+@contextmanager
+def _scratch_database(
+    folder: Path, project: str, content: IO[bytes] | None = None
+) -> Iterator[Database]:
+    with tempfile.TemporaryDirectory(dir=folder, prefix=".hazefield-") as scratch:
+        path = Path(scratch) / DATABASE
+        if content:
+            with path.open("wb") as file:
+                shutil.copyfileobj(content, file)
+        engine = connect(sqlite_url(path))
+        try:
+            migrate(engine)
+            yield Database(engine, project)
+        finally:
+            engine.dispose()
+
+
+def write_backup(database: Database, store: Store, project_file: bytes, target: Path) -> list[str]:
+    """The rows come from one snapshot, and the files that they name are immutable.
+
+    Returns the keys of revisions that the store lacked.
+    """
+    manifest = {
+        "format_version": FORMAT_VERSION,
+        "software": __version__,
+        "project": database.project,
+    }
+    lacking = []
+    with _scratch_database(target.parent, database.project) as copy:
+        with database.reading() as source, copy.writing() as rows:
+            _copy_rows(source, rows)
+            keys = _kept_keys(rows)
+        # Closing the last connection folds the write-ahead log into the file.
+        copy.engine.dispose()
+        path = Path(str(copy.engine.url.database))
+        partial = path.with_name("backup.part")
+        partial.touch(0o600)
+        with partial.open("wb") as file:
+            with tarfile.open(fileobj=file, mode="w:gz", compresslevel=1) as archive:
+                _add(archive, MANIFEST, json.dumps(manifest).encode())
+                _add(archive, PROJECT_FILE, project_file)
+                archive.add(path, DATABASE)
+                for key in keys:
+                    if (content := store.get(key)) is None:
+                        lacking.append(key)
+                    else:
+                        _add(archive, key, content)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(target)
+    return lacking
+
+
+def _add(archive: tarfile.TarFile, name: str, content: bytes) -> None:
+    member = tarfile.TarInfo(name)
+    member.size, member.mtime = len(content), int(time.time())
+    archive.addfile(member, io.BytesIO(content))
+
+
+@dataclass(frozen=True)
+class Backup:
+    path: Path
+    project: str
+    project_file: bytes
+
+
+def check_backup(path: Path) -> Backup:
+    """Read to the end, where gzip's checksum is, before anything is replaced."""
+    try:
+        with gzip.open(path) as stream:
+            with tarfile.open(fileobj=stream, mode="r|") as archive:
+                small = {
+                    member.name: _member(archive, member).read()
+                    for member in archive
+                    if member.name in (MANIFEST, PROJECT_FILE)
+                }
+            stream.read()
+        manifest = json.loads(small[MANIFEST])
+        if manifest["format_version"] > FORMAT_VERSION:
+            raise FileError(str(path), None, "it is from a newer hazefield", "Upgrade hazefield")
+        return Backup(path, manifest["project"], small[PROJECT_FILE])
+    except (OSError, EOFError, KeyError, ValueError, tarfile.TarError, zlib.error) as error:
+        cause = f"this is not a whole hazefield backup ({error})"
+        raise FileError(str(path), None, cause, "Use a file that `backup` wrote") from None
+
+
+def _member(archive: tarfile.TarFile, member: tarfile.TarInfo) -> IO[bytes]:
+    if (content := archive.extractfile(member)) is None:
+        raise ValueError(f"{member.name} is not a file")
+    return content
+
+
+def restore_backup(backup: Backup, database: Database, store: Store, scratch: Path) -> None:
+    """Files go first and rows last, in one transaction, so an interruption loses nothing."""
+    with tarfile.open(backup.path) as archive:
+        content = _member(archive, archive.getmember(DATABASE))
+        with _scratch_database(scratch, backup.project, content) as copy, copy.reading() as source:
+            keys = set(_kept_keys(source))
+            for member in archive:
+                inside = member.name.startswith(revisions.FOLDER) and ".." not in member.name.split(
+                    "/"
+                )
+                if inside and member.name in keys:
+                    store.put(member.name, _member(archive, member).read())
+            with database.writing() as target:
+                sequence = target.head().sequence
+                replaced = revisions.current(target)
+                _copy_rows(source, target)
+                # Tokens must keep rising, in case a worker of the replaced project wakes up.
+                target.update(schema.projects, sequence=max(sequence, target.head().sequence))
+                target.update(REVISIONS, public=False)
+                ledger.mark_days(target)
+                restored = revisions.current(target)
+    # The marks above have the next run check each public file; this makes them visible now.
+    wanted = {Product(backup.project, row.product, row.day): row.key for row in restored}
+    for product in {Product(backup.project, row.product, row.day) for row in replaced} - set(
+        wanted
+    ):
+        store.delete(product.public_key)
+    for product, key in wanted.items():
+        with suppress(FileNotFoundError):
+            store.stage(key, product.public_key, "restore", 0)()

@@ -1,0 +1,164 @@
+"""Connections to SQLite or PostgreSQL, and transactions that see one project."""
+
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import sqlalchemy as sa
+from sqlalchemy.dialects import postgresql, sqlite
+
+from hazefield.pipeline.errors import InputError
+from hazefield.storage import schema
+
+Row = sa.Row[Any]
+Condition = sa.ColumnElement[bool]
+Values = Mapping[str, Any]
+
+BUSY_SECONDS = 120
+
+
+def sqlite_url(path: Path) -> sa.URL:
+    return sa.URL.create("sqlite", database=str(path))
+
+
+def connect(address: str | sa.URL, stall_seconds: float = 60) -> sa.Engine:
+    """PostgreSQL ends a transaction that stalls, so a paused worker cannot keep its locks."""
+    wrong = InputError(
+        "HAZEFIELD_DATABASE_URL is not a database address. "
+        "Use postgresql://user:password@host/database, or sqlite:///path."
+    )
+    try:
+        url = sa.make_url(address)
+    except (sa.exc.ArgumentError, ValueError):
+        raise wrong from None
+    if url.get_backend_name() in ("postgresql", "postgres"):
+        limit = f"-c idle_in_transaction_session_timeout={round(stall_seconds * 1000)}"
+        options = " ".join([*url.normalized_query.get("options", ()), limit])
+        return sa.create_engine(
+            url.set(drivername="postgresql+psycopg"),
+            pool_pre_ping=True,
+            hide_parameters=True,
+            connect_args={"connect_timeout": 10, "options": options},
+        )
+    if url.get_backend_name() != "sqlite" or not url.database:
+        raise wrong
+    Path(url.database).parent.mkdir(parents=True, exist_ok=True)
+    engine = sa.create_engine(
+        url, hide_parameters=True, connect_args={"timeout": BUSY_SECONDS, "isolation_level": None}
+    )
+    sa.event.listen(engine, "connect", _use_write_ahead_log)
+    sa.event.listen(engine, "begin", _begin)
+    return engine
+
+
+def _use_write_ahead_log(connection: Any, _: object) -> None:
+    # Switching the journal does not wait for the busy timeout, so it is tried again here.
+    for tries_left in reversed(range(100)):
+        try:
+            connection.execute("PRAGMA journal_mode=WAL")
+            return
+        except connection.OperationalError as error:
+            if "locked" not in str(error) or not tries_left:
+                raise
+            time.sleep(0.1)
+
+
+def _begin(connection: sa.Connection) -> None:
+    writes = connection.get_execution_options().get("writes")
+    connection.exec_driver_sql("BEGIN IMMEDIATE" if writes else "BEGIN")
+
+
+@dataclass(frozen=True)
+class Transaction:
+    """Statements that are confined to one project's rows."""
+
+    connection: sa.Connection
+    project: str
+
+    def query(self, table: sa.Table, *columns: Any) -> sa.Select[Any]:
+        return sa.select(*(columns or [table])).where(table.c.project == self.project)
+
+    def all(self, query: sa.Select[Any]) -> Sequence[Row]:
+        return self.connection.execute(query).all()
+
+    def rows(self, table: sa.Table, *where: Condition) -> Sequence[Row]:
+        return self.all(self.query(table).where(*where).order_by(*table.primary_key))
+
+    def last(self, table: sa.Table, *where: Condition) -> Row | None:
+        """The matching row with the greatest key."""
+        order = [column.desc() for column in table.primary_key]
+        query = self.query(table).where(*where).order_by(*order).limit(1)
+        return self.connection.execute(query).first()
+
+    def insert(self, table: sa.Table, *rows: Values) -> None:
+        if rows:
+            self.connection.execute(table.insert(), self._owned(rows))
+
+    def upsert(self, table: sa.Table, *rows: Values, replace: bool = True) -> None:
+        """Insert; where the key exists, set the given columns or, without `replace`, nothing."""
+        if not rows:
+            return
+        is_sqlite = self.connection.dialect.name == "sqlite"
+        insert: Any = (sqlite.insert if is_sqlite else postgresql.insert)(table)
+        if replace:
+            changed = {name: insert.excluded[name] for name in rows[0]}
+            insert = insert.on_conflict_do_update(index_elements=table.primary_key, set_=changed)
+        else:
+            insert = insert.on_conflict_do_nothing()
+        self.connection.execute(insert, self._owned(rows))
+
+    def update(self, table: sa.Table, *where: Condition, **values: Any) -> int:
+        statement = table.update().where(table.c.project == self.project, *where).values(values)
+        return self.connection.execute(statement).rowcount
+
+    def delete(self, table: sa.Table, *where: Condition) -> None:
+        self.connection.execute(table.delete().where(table.c.project == self.project, *where))
+
+    def head(self) -> Row:
+        """The project's own row."""
+        return self.connection.execute(self.query(schema.projects)).one()
+
+    def next_number(self) -> int:
+        self.update(schema.projects, sequence=schema.projects.c.sequence + 1)
+        return int(self.head().sequence)
+
+    def new_change(self, source: str, at: float) -> int:
+        number = self.next_number()
+        self.insert(schema.changes, {"change": number, "at": at, "source": source})
+        return number
+
+    def _owned(self, rows: Sequence[Values]) -> list[Values]:
+        return [{**row, "project": self.project} for row in rows]
+
+
+@dataclass(frozen=True)
+class Database:
+    engine: sa.Engine
+    project: str
+
+    def register(self) -> None:
+        with self.reading() as transaction:
+            known = transaction.last(schema.projects)
+        if not known:
+            with self.writing() as transaction:
+                transaction.upsert(schema.projects, {"sequence": 0}, replace=False)
+
+    @contextmanager
+    def reading(self) -> Iterator[Transaction]:
+        """A consistent view, which blocks no writer."""
+        with self.engine.connect() as connection:
+            if connection.dialect.name == "postgresql":
+                connection.execution_options(isolation_level="REPEATABLE READ")
+            with connection.begin():
+                yield Transaction(connection, self.project)
+
+    @contextmanager
+    def writing(self) -> Iterator[Transaction]:
+        """One writer per project at a time, so that numbers are committed in order."""
+        with self.engine.connect().execution_options(writes=True) as connection, connection.begin():
+            transaction = Transaction(connection, self.project)
+            connection.execute(transaction.query(schema.projects).with_for_update())
+            yield transaction

@@ -1,0 +1,37 @@
+"""Covariate layers, revisioned by the day that they are valid for."""
+
+from collections.abc import Mapping
+from datetime import date
+
+import sqlalchemy as sa
+
+from hazefield.pipeline.covariates.layers import Layer, LayerKey, load_layer
+from hazefield.storage import documents, schema
+from hazefield.storage.database import Transaction
+
+LAYERS = schema.layers
+
+
+def digests(
+    transaction: Transaction, first: date, last: date, as_of: int | None = None
+) -> dict[LayerKey, str]:
+    """The newest revision of the static layers, and of the daily ones in the range."""
+    until = sa.true() if as_of is None else LAYERS.c.change <= as_of
+    static = transaction.rows(LAYERS, LAYERS.c.day == schema.NO_DAY, until)
+    daily = transaction.rows(LAYERS, LAYERS.c.day.between(first, last), until)
+    return {
+        LayerKey(row.source, row.name, None if row.day == schema.NO_DAY else row.day): row.digest
+        for row in (*static, *daily)
+    }
+
+
+def load(transaction: Transaction, digest: str) -> Layer:
+    return load_layer(documents.get_blob(transaction, digest))
+
+
+def add(transaction: Transaction, layers: Mapping[LayerKey, str], change: int) -> None:
+    rows = (
+        {"day": key.day or schema.NO_DAY, "source": key.source, "name": key.name, "digest": digest}
+        for key, digest in layers.items()
+    )
+    transaction.insert(LAYERS, *(row | {"change": change} for row in rows))

@@ -1,0 +1,122 @@
+"""Leases with fencing tokens, retries with back-off, and parking."""
+
+import socket
+import time
+from dataclasses import dataclass
+from datetime import date
+
+import psutil
+
+from hazefield.storage import schema
+from hazefield.storage.database import Condition, Row, Transaction
+from hazefield.storage.ledger import Step
+
+JOBS, TOTALS = schema.jobs, schema.step_totals
+MOST_ATTEMPTS = 6
+LONGEST_WAIT_IN_LEASES = 60
+
+
+class LeaseLostError(Exception):
+    """Another worker has taken over; nothing more may be written."""
+
+
+@dataclass(frozen=True)
+class Lease:
+    step: Step
+    batch: date
+    token: int
+    owner: str
+    seconds: float
+    started: float
+
+    @property
+    def row(self) -> tuple[Condition, ...]:
+        job = (JOBS.c.step == self.step, JOBS.c.batch == self.batch)
+        return (*job, JOBS.c.token == self.token, JOBS.c.owner == self.owner)
+
+
+def _identity(process: psutil.Process) -> str:
+    # Ids are reused, start times are not. Counted from boot, they survive a clock change.
+    return f"{process.pid} {round(process.create_time() - psutil.boot_time(), 1)}"
+
+
+def this_process() -> str:
+    return f"{socket.gethostname()} {_identity(psutil.Process())}"
+
+
+def is_held(job: Row, now: float) -> bool:
+    """A dead process of this machine holds nothing, whatever its lease says."""
+    if job.owner is None or job.lease_until < now:
+        return False
+    host, pid, _ = job.owner.rsplit(" ", 2)
+    if host != socket.gethostname():
+        return True
+    try:
+        process = psutil.Process(int(pid))
+        return process.status() != psutil.STATUS_ZOMBIE and job.owner.endswith(_identity(process))
+    except psutil.Error as error:
+        return not isinstance(error, psutil.NoSuchProcess)
+
+
+def claim(transaction: Transaction, step: Step, batch: date, seconds: float) -> Lease | None:
+    """Take a job that is not held, or park it if its attempts are used up.
+
+    The attempt is counted now, because a worker that is killed cannot count it later.
+    """
+    which = (JOBS.c.step == step, JOBS.c.batch == batch)
+    job = transaction.last(JOBS, *which)
+    attempts, error = (job.attempts, job.error) if job else (0, None)
+    if job and job.owner:
+        _count(transaction, step, failures=TOTALS.c.failures + 1)
+        if _is_spent(step, attempts):
+            error = "its worker died, or stalled past its lease"
+            transaction.update(JOBS, *which, owner=None, parked=True, error=error)
+            return None
+    lease = Lease(step, batch, transaction.next_number(), this_process(), seconds, time.time())
+    held = {"token": lease.token, "owner": lease.owner, "lease_until": lease.started + seconds}
+    tried = {"attempts": attempts + 1, "not_before": 0, "parked": False, "error": error}
+    transaction.upsert(JOBS, {"step": step, "batch": batch, **held, **tried})
+    return lease
+
+
+def renew(transaction: Transaction, lease: Lease) -> None:
+    """The fence: every transaction that commits a step's work starts with this."""
+    if not transaction.update(JOBS, *lease.row, lease_until=time.time() + lease.seconds):
+        raise LeaseLostError(f"{lease.step} {lease.batch} was taken over")
+
+
+def note_progress(transaction: Transaction, lease: Lease) -> None:
+    """A job that gets further each time is not failing."""
+    transaction.update(JOBS, *lease.row, attempts=1)
+
+
+def succeed(transaction: Transaction, lease: Lease) -> None:
+    renew(transaction, lease)
+    transaction.delete(JOBS, *lease.row)
+    now = time.time()
+    totals = {"last_success": now, "last_seconds": now - lease.started}
+    _count(transaction, lease.step, successes=TOTALS.c.successes + 1, **totals)
+
+
+def fail(transaction: Transaction, lease: Lease, error: str) -> None:
+    if job := transaction.last(JOBS, *lease.row):
+        # Ingest is what notices that a fault has been mended, so it keeps a short wait.
+        leases = 1 if lease.step == Step.INGEST else 3**job.attempts / 6
+        wait = lease.seconds * min(leases, LONGEST_WAIT_IN_LEASES)
+        outcome = {"error": error, "parked": _is_spent(lease.step, job.attempts)}
+        transaction.update(JOBS, *lease.row, owner=None, not_before=time.time() + wait, **outcome)
+        _count(transaction, lease.step, failures=TOTALS.c.failures + 1)
+
+
+def give_up(transaction: Transaction, lease: Lease) -> None:
+    """Hand the job back after an interruption, which is no failure."""
+    transaction.update(JOBS, *lease.row, owner=None, attempts=JOBS.c.attempts - 1)
+
+
+def _is_spent(step: Step, attempts: int) -> bool:
+    return attempts >= MOST_ATTEMPTS and step != Step.INGEST
+
+
+def _count(transaction: Transaction, step: Step, **values: object) -> None:
+    transaction.upsert(TOTALS, {"step": step}, replace=False)
+    transaction.update(TOTALS, TOTALS.c.step == step, **values)

@@ -1,0 +1,124 @@
+"""The store of products and checkpoints, and its version for a folder."""
+
+import errno
+import os
+import shutil
+import time
+import uuid
+from collections.abc import Callable
+from pathlib import Path
+from typing import Protocol
+
+ABANDONED_SECONDS = 86_400
+
+
+class Store(Protocol):
+    """Keys are relative paths. A reader sees a whole object, or none."""
+
+    def put(self, key: str, content: bytes) -> None: ...
+
+    def get(self, key: str) -> bytes | None: ...
+
+    def delete(self, key: str) -> None: ...
+
+    def listing(self, folder: str) -> dict[str, float]:
+        """The keys under a folder, each with the time it was written."""
+
+    def address(self, key: str) -> str:
+        """Where a person finds it."""
+
+    def stage(self, source: str, target: str, job: str, token: int) -> Callable[[], None]:
+        """Prepare a copy, and return the call that makes it public.
+
+        Stage first, check the lease next, and only then call. If a successor has published in
+        between, the call fails.
+        """
+
+    def fence(self, job: str, token: int) -> None:
+        """Void what the job's holders before this token have staged."""
+
+    def sweep(self) -> None:
+        """Remove what dead workers left half written."""
+
+
+class FolderStore:
+    def __init__(self, root: Path) -> None:
+        self.root = root
+
+    def put(self, key: str, content: bytes) -> None:
+        partial = self._scratch(key) / f"{uuid.uuid4().hex}.part"
+        partial.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with partial.open("wb") as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+            self._move(partial, key)
+        finally:
+            partial.unlink(missing_ok=True)
+
+    def get(self, key: str) -> bytes | None:
+        try:
+            return (self.root / key).read_bytes()
+        except FileNotFoundError:
+            return None
+
+    def delete(self, key: str) -> None:
+        (self.root / key).unlink(missing_ok=True)
+
+    def listing(self, folder: str) -> dict[str, float]:
+        found = {}
+        for parent, _, names in os.walk(self.root / folder):
+            for path in (Path(parent, name) for name in names):
+                try:
+                    found[path.relative_to(self.root).as_posix()] = path.stat().st_mtime
+                except FileNotFoundError:
+                    continue
+        return found
+
+    def address(self, key: str) -> str:
+        return str(self.root / key)
+
+    def stage(self, source: str, target: str, job: str, token: int) -> Callable[[], None]:
+        staged = self._scratch("products") / job / f"{token}.{uuid.uuid4().hex}.part"
+        staged.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            staged.hardlink_to(self.root / source)
+        except OSError as error:
+            if error.errno not in (errno.EPERM, errno.EXDEV, errno.ENOTSUP, errno.EMLINK):
+                raise
+            self.put(staged.relative_to(self.root).as_posix(), (self.root / source).read_bytes())
+
+        def publish() -> None:
+            self._move(staged, target)
+            # Renaming onto another link to the same file does nothing, and leaves both.
+            staged.unlink(missing_ok=True)
+
+        return publish
+
+    def fence(self, job: str, token: int) -> None:
+        for staged in (self._scratch("products") / job).glob("*.part"):
+            if int(staged.name.partition(".")[0]) < token:
+                staged.unlink(missing_ok=True)
+
+    def sweep(self) -> None:
+        for path in self.root.glob("*/.staging/*"):
+            try:
+                if path.stat().st_mtime < time.time() - ABANDONED_SECONDS:
+                    shutil.rmtree(path) if path.is_dir() else path.unlink()
+            except FileNotFoundError:
+                continue
+
+    def _scratch(self, key: str) -> Path:
+        # Under the key's top folder, which may be a file system of its own.
+        return self.root / key.partition("/")[0] / ".staging"
+
+    def _move(self, partial: Path, key: str) -> None:
+        target = self.root / key
+        target.parent.mkdir(parents=True, exist_ok=True)
+        partial.replace(target)
+        folder = os.open(target.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)

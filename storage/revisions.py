@@ -1,0 +1,75 @@
+"""Published revisions, and where their files are."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from pathlib import PurePosixPath
+
+import sqlalchemy as sa
+
+from hazefield.pipeline.digests import digest
+from hazefield.storage import schema
+from hazefield.storage.database import Condition, Row, Transaction
+
+REVISIONS = schema.revisions
+DAILY = "daily"
+FOLDER = "products/revisions"
+
+
+@dataclass(frozen=True)
+class Product:
+    """One public file. Its `kind` is its folder under products/."""
+
+    project: str
+    kind: str
+    day: date
+
+    @property
+    def public_key(self) -> str:
+        suffix = "csv" if self.kind == "bulletin" else "nc"
+        return f"products/{self.kind}/{self.day.year}/{self.project}_{self.day}.{suffix}"
+
+    def revision_key(self, number: int, content: bytes) -> str:
+        """The hash in the name means that a stale worker can never overwrite a revision."""
+        public = PurePosixPath(self.public_key)
+        name = f"{public.stem}_r{number}_{digest(content)[:8]}{public.suffix}"
+        return f"{FOLDER}/{self.kind}/{self.day.year}/{name}"
+
+    @property
+    def rows(self) -> tuple[Condition, ...]:
+        return REVISIONS.c.product == self.kind, REVISIONS.c.day == self.day
+
+
+def is_intact(key: str, content: bytes | None) -> bool:
+    return content is not None and PurePosixPath(key).stem.endswith(digest(content)[:8])
+
+
+def latest(transaction: Transaction, product: Product) -> Row | None:
+    return transaction.last(REVISIONS, *product.rows)
+
+
+def _has_successor() -> Condition:
+    later = REVISIONS.alias("later")
+    same = (later.c[name] == REVISIONS.c[name] for name in ("project", "product", "day"))
+    return sa.exists().where(*same, later.c.number > REVISIONS.c.number)
+
+
+def current(transaction: Transaction, *where: Condition) -> Sequence[Row]:
+    """The latest revision of every product that is not withdrawn."""
+    return transaction.rows(REVISIONS, REVISIONS.c.key.is_not(None), ~_has_successor(), *where)
+
+
+def newest(transaction: Transaction, kind: str = DAILY) -> Row | None:
+    published = (REVISIONS.c.product == kind, REVISIONS.c.key.is_not(None))
+    return transaction.last(REVISIONS, *published, ~_has_successor())
+
+
+def expired(transaction: Transaction, before: float) -> Sequence[Row]:
+    """Revisions that were replaced before that time. The first and the latest never expire."""
+    successor = REVISIONS.alias("successor")
+    same = (successor.c[name] == REVISIONS.c[name] for name in ("project", "product", "day"))
+    replaced = sa.exists().where(
+        *same, successor.c.number > REVISIONS.c.number, successor.c.public, successor.c.at <= before
+    )
+    kept = (REVISIONS.c.key.is_not(None), ~REVISIONS.c.pruned)
+    return transaction.rows(REVISIONS, REVISIONS.c.number > 1, *kept, replaced)

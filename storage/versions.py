@@ -1,0 +1,50 @@
+"""Parameter versions. They are immutable, and each starts on a stated day."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from datetime import date
+from typing import Any, Literal
+
+from hazefield.storage import schema
+from hazefield.storage.database import Row, Transaction
+
+VERSIONS = schema.parameter_versions
+
+
+@dataclass(frozen=True)
+class Candidate:
+    starts: date | None
+    status: Literal["fitted", "pinned", "declined"]
+    basis: str
+    through: date | None
+    history_days: int
+    reason: str
+    document: dict[str, Any]
+
+
+def add(transaction: Transaction, candidate: Candidate, at: float) -> int:
+    latest = transaction.last(VERSIONS)
+    number = latest.number + 1 if latest else 1
+    change = transaction.new_change(f"parameter version {number}", at)
+    transaction.insert(VERSIONS, {"number": number, "change": change, **asdict(candidate)})
+    return number
+
+
+def in_force(transaction: Transaction, as_of: int | None = None) -> Sequence[Row]:
+    """The last version that covers every day, then the refits that took over after it."""
+    accepted = [VERSIONS.c.status != "declined"]
+    if as_of is not None:
+        accepted.append(VERSIONS.c.change <= as_of)
+    base = transaction.last(VERSIONS, VERSIONS.c.starts.is_(None), *accepted)
+    standing: list[Row] = []
+    for version in (
+        transaction.rows(VERSIONS, VERSIONS.c.number >= base.number, *accepted) if base else []
+    ):
+        # A rebuild can start a version before others, which it then replaces.
+        standing = [v for v in standing if v.starts is None or v.starts < version.starts]
+        standing.append(version)
+    return standing
+
+
+def on_day(versions: Sequence[Row], day: date) -> Row:
+    return next(v for v in reversed(versions) if v.starts is None or v.starts <= day)

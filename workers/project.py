@@ -1,0 +1,117 @@
+"""A project file, opened together with its database and its store."""
+
+import os
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import date, datetime
+from pathlib import Path
+from urllib.parse import urlsplit
+from urllib.request import url2pathname
+
+from hazefield.pipeline.errors import InputError
+from hazefield.pipeline.project_file import read_settings
+from hazefield.pipeline.settings import Settings
+from hazefield.storage.database import Database, connect, sqlite_url
+from hazefield.storage.migrate import migrate
+from hazefield.storage.objects import FolderStore, Store
+
+Clock = Callable[[], float]
+
+
+@dataclass(frozen=True)
+class Project:
+    """`clock` says what day it is for deadlines and records. Leases always use real time."""
+
+    file: Path
+    settings: Settings
+    database: Database
+    store: Store
+    clock: Clock
+    lease_seconds: float
+    poll_seconds: float
+    threads: int
+
+    @property
+    def name(self) -> str:
+        return self.settings.name
+
+    def path(self, relative: str) -> Path:
+        return self.file.parent / Path(relative).expanduser()
+
+    def today(self) -> date:
+        return datetime.fromtimestamp(self.clock(), self.settings.zone).date()
+
+    def close(self) -> None:
+        self.database.engine.dispose()
+
+
+def seconds_from_environment(variable: str, default: float) -> float:
+    text = os.environ.get(variable) or str(default)
+    try:
+        if 0 < float(text) < 86_400:
+            return float(text)
+    except ValueError:
+        pass
+    raise InputError(f"{variable} is {text!r}. Give a number of seconds, up to a day.")
+
+
+def poll_seconds() -> float:
+    return seconds_from_environment("HAZEFIELD_POLL_SECONDS", 15)
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def files_by_name(files: Sequence[Path]) -> dict[str, Path]:
+    named: dict[str, Path] = {}
+    for file in files:
+        name = read_settings(file).name
+        if named.setdefault(name, file.absolute()) != file.absolute():
+            raise InputError(f"{named[name]} and {file} are both named {name!r}. Rename one.")
+    return named
+
+
+def open_project(file: Path, clock: Clock = time.time, threads: int = 1) -> Project:
+    settings = read_settings(file)
+    file = file.absolute()
+    data_dir = file.parent / Path(settings.data_dir).expanduser()
+    lease_seconds = seconds_from_environment("HAZEFIELD_LEASE_SECONDS", 60)
+    store = open_store(data_dir, settings.name)
+    address = os.environ.get("HAZEFIELD_DATABASE_URL") or sqlite_url(data_dir / "hazefield.sqlite")
+    database = Database(connect(address, lease_seconds), settings.name)
+    migrate(database.engine)
+    database.register()
+    return Project(file, settings, database, store, clock, lease_seconds, poll_seconds(), threads)
+
+
+@contextmanager
+def opened(file: Path, clock: Clock = time.time) -> Iterator[Project]:
+    """A project for one command, which may use every core."""
+    project = open_project(file, clock, usable_cores())
+    try:
+        yield project
+    finally:
+        project.close()
+
+
+def open_store(data_dir: Path, name: str) -> Store:
+    """A shared store gives each project a folder of its own."""
+    address = os.environ.get("HAZEFIELD_STORE_URL")
+    if not address:
+        return FolderStore(data_dir)
+    url = urlsplit(address)
+    if url.scheme == "s3" and url.netloc and "@" not in url.netloc:
+        from hazefield.storage.s3 import S3Store
+
+        return S3Store(f"{address.rstrip('/')}/{name}")
+    if url.scheme in ("file", "") and not url.netloc:
+        return FolderStore(
+            Path(url2pathname(url.path) if url.scheme else address).absolute() / name
+        )
+    raise InputError(
+        "HAZEFIELD_STORE_URL is not a store's address. Use s3://bucket/prefix, with credentials "
+        "in the AWS_ variables, or file:///folder."
+    )

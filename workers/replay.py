@@ -1,0 +1,62 @@
+"""One span's run of the filter, resumed from the newest checkpoint that is still right."""
+
+from collections.abc import Iterator
+from datetime import date
+from functools import cached_property
+
+from hazefield.pipeline.assimilation import Belief
+from hazefield.pipeline.checkpoint import dump_belief, load_belief
+from hazefield.pipeline.days import Span, each_day
+from hazefield.pipeline.models.parameters import model_of
+from hazefield.pipeline.packing import UnreadableError
+from hazefield.pipeline.walk import Night, fingerprints, walk
+from hazefield.workers.project import Project
+from hazefield.workers.snapshot import Snapshot
+
+
+def checkpoint_key(project: Project, day: date, fingerprint: str) -> str:
+    return f"checkpoints/{project.name}/{day}_{fingerprint}.npz"
+
+
+def checkpoints(project: Project) -> set[str]:
+    return set(project.store.listing(f"checkpoints/{project.name}"))
+
+
+class Replay:
+    def __init__(self, snapshot: Snapshot, span: Span, through: date) -> None:
+        self.project, self.span, self.through = snapshot.project, span, through
+        self.version = snapshot.version(span.first)
+        self.model = model_of(self.version.document)
+        self.inputs = snapshot.inputs(span.origin, through)
+
+    @cached_property
+    def fingerprints(self) -> dict[date, str]:
+        return fingerprints(self.inputs, self.model, self.span, self.through)
+
+    def has_readings_by(self, day: date) -> bool:
+        """After months of silence there is nothing to make a map from."""
+        return any(
+            len(self.inputs.readings(earlier, self.span.origin).values)
+            for earlier in reversed(each_day(self.span.origin, day))
+        )
+
+    def nights(self, needed_from: date) -> Iterator[Night]:
+        """Every night from `needed_from` on, after the earlier ones that had to be run."""
+        return walk(self.inputs, self.model, self.span, self.through, self._resume(needed_from))
+
+    def save(self, night: Night) -> None:
+        self.project.store.put(self._key(night.day), dump_belief(night.belief))
+
+    def _key(self, day: date) -> str:
+        return checkpoint_key(self.project, day, self.fingerprints[day])
+
+    def _resume(self, before: date) -> tuple[date, Belief] | None:
+        stored = checkpoints(self.project)
+        for day in reversed(self.fingerprints):
+            if day < before and self._key(day) in stored:
+                try:
+                    content = self.project.store.get(self._key(day)) or b""
+                    return day, load_belief(content, self.model)
+                except UnreadableError:
+                    self.project.store.delete(self._key(day))
+        return None

@@ -1,0 +1,110 @@
+"""Run the steps in this process, with no server."""
+
+import time
+from dataclasses import dataclass, field, replace
+from datetime import date
+
+from hazefield.pipeline.arrays import Progress, silent
+from hazefield.pipeline.errors import InputError
+from hazefield.storage import leases, ledger, schema
+from hazefield.storage.leases import Lease
+from hazefield.storage.ledger import Step
+from hazefield.workers.execution import claim_next, describe, perform, start
+from hazefield.workers.planner import INGEST, Job, JobKey, Scope, plan
+from hazefield.workers.project import Project
+from hazefield.workers.steps import release
+from hazefield.workers.steps.ingest import ingest
+from hazefield.workers.steps.publishing import mark_missing_files
+from hazefield.workers.work import Work
+
+PATIENCE_SECONDS = 15
+PAUSE_SECONDS = 0.2
+
+
+@dataclass
+class Runner:
+    project: Project
+    progress: Progress = silent
+    tell: Progress = silent
+    failures: dict[JobKey, str] = field(default_factory=dict)
+
+    def run(self, through: date | None = None, publish_from: date | None = None) -> None:
+        """Bring the project up to date. A failed job is listed in `failures`; the rest go on."""
+        self.ingest()
+        with self.project.database.writing() as transaction:
+            head = transaction.head()
+            if through and through < head.first_day:
+                raise InputError(f"--through {through} is before the first day, {head.first_day}.")
+            if through and through > head.last_day:
+                self.tell(f"The data end on {head.last_day}, so the maps do too.")
+            if publish_from:
+                release.set_publish_from(transaction, publish_from)
+            elif head.publish_from and head.publish_from > head.first_day:
+                self.tell(f"Maps start on {head.publish_from}; --publish-from moves that.")
+            release.release(transaction, min(through or date.max, head.last_day))
+        mark_missing_files(self.project)
+        steps = [step for step in Step if step != Step.INGEST]
+        self.drain(Scope(through or date.max, publish_from or date.min, steps))
+
+    def ingest(self) -> None:
+        """Read what is new, and refuse to go on if there is nothing to work with."""
+
+        def step(work: Work) -> None:
+            if obstacles := ingest(work, PATIENCE_SECONDS):
+                raise InputError("\n".join(obstacles))
+
+        lease = self._wait_for_ingest()
+        if error := perform(
+            start(self.project, Job(*INGEST), lease, self.progress, self.tell), step
+        ):
+            raise error
+        with self.project.database.reading() as transaction:
+            if transaction.head().first_day is None:
+                raise InputError(
+                    f"{self.project.file}: no listed station has a reading yet. Check each feed's "
+                    "path, and that its station codes are those of the station list."
+                )
+
+    def prepare(self) -> None:
+        """Ingest, and fit if there are no parameters for the model that the project asks for."""
+        self.ingest()
+        with self.project.database.writing() as transaction:
+            release.schedule_fits(transaction)
+        self.drain(Scope(steps=[Step.FIT]))
+
+    def drain(self, scope: Scope) -> None:
+        """Do the ready jobs, and wait for those that other processes hold."""
+        while True:
+            scope = replace(scope, skip=list(self.failures), waits=False)
+            if claimed := claim_next(self.project, scope):
+                if error := perform(start(self.project, *claimed, self._counted(scope), self.tell)):
+                    self.failures[claimed[0].key] = f"{claimed[0]} failed: {describe(error)}"
+                continue
+            with self.project.database.reading() as transaction:
+                now = plan(transaction, scope, time.time(), self.project.poll_seconds)
+                parked = transaction.rows(schema.jobs, schema.jobs.c.parked)
+            if not now.ready and not any(step in scope.steps for step, _ in now.running):
+                break
+            self.progress("waiting for another worker")
+            time.sleep(PAUSE_SECONDS)
+        for job in (job for job in parked if job.step in scope.steps):
+            message = f"{Job(job.step, job.batch, (job.batch,))} is parked: {job.error}"
+            self.failures[job.step, job.batch] = f"{message}. Mend it, then `hazefield retry`."
+
+    def _counted(self, scope: Scope) -> Progress:
+        with self.project.database.reading() as transaction:
+            rows = ledger.pending(transaction)
+        left = len({r.day for r in rows if r.day != schema.NO_DAY and scope.holds(r.step, r.day)})
+        return lambda line: self.progress(f"{line} ({left} days to go)" if left else line)
+
+    def _wait_for_ingest(self) -> Lease:
+        while True:
+            with self.project.database.writing() as transaction:
+                job = transaction.last(schema.jobs, schema.jobs.c.step == Step.INGEST)
+                free = not (job and leases.is_held(job, time.time()))
+                if free and (
+                    lease := leases.claim(transaction, *INGEST, self.project.lease_seconds)
+                ):
+                    return lease
+            self.progress("waiting for another worker")
+            time.sleep(PAUSE_SECONDS)

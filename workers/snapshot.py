@@ -1,0 +1,68 @@
+"""A project's inputs as of one moment, however long a step then takes."""
+
+from collections.abc import Iterable
+from datetime import date
+from functools import cached_property
+
+from hazefield.pipeline.covariates.layers import Layer
+from hazefield.pipeline.covariates.lookup import REACH, Covariates
+from hazefield.pipeline.covariates.names import is_area_share, plain_name
+from hazefield.pipeline.days import Span, span_of
+from hazefield.pipeline.grid import Grid, load_grid
+from hazefield.pipeline.inputs import Inputs
+from hazefield.pipeline.settings import Settings
+from hazefield.pipeline.stations import StationList
+from hazefield.storage import documents, layers, readings, versions
+from hazefield.storage.database import Row
+from hazefield.workers.project import Project
+
+
+class Snapshot:
+    def __init__(self, project: Project) -> None:
+        self.project = project
+        with project.database.reading() as transaction:
+            self.head = transaction.head()
+            self.as_of: int = self.head.sequence
+            self.settings = Settings.model_validate(documents.read(transaction, "settings"))
+            self.stations = StationList(documents.read_stations(transaction))
+            self.versions = versions.in_force(transaction)
+
+    def has_data_around(self, day: date) -> bool:
+        return self.head.first_day is not None and self.head.first_day <= day <= self.head.last_day
+
+    def span(self, day: date) -> Span:
+        return span_of(day, (version.starts for version in self.versions if version.starts))
+
+    def by_span(self, days: Iterable[date]) -> dict[Span, list[date]]:
+        grouped: dict[Span, list[date]] = {}
+        for day in sorted(days):
+            grouped.setdefault(self.span(day), []).append(day)
+        return grouped
+
+    def version(self, day: date) -> Row:
+        return versions.on_day(self.versions, day)
+
+    @cached_property
+    def grid(self) -> Grid:
+        with self.project.database.reading() as transaction:
+            digest = documents.read(transaction, "grid", self.as_of)["digest"]
+            return load_grid(documents.get_blob(transaction, digest))
+
+    def inputs(self, first: date, last: date) -> Inputs:
+        with self.project.database.reading() as transaction:
+            values = readings.resolved(transaction, first, last, self.as_of)
+            decisions = readings.decisions(transaction, first, last, self.as_of)
+            digests = layers.digests(transaction, first - REACH, last + REACH, self.as_of)
+        wanted = self.settings.covariates
+        configured = {key: d for key, d in digests.items() if getattr(wanted, key.source)}
+        covariates = Covariates(configured, self._layer, self.stations)
+        return Inputs((first, last), values, self.stations, decisions, covariates, self.settings)
+
+    def covariates_to_fit(self, inputs: Inputs) -> list[str]:
+        use = self.settings.covariates.use
+        names = inputs.covariates.names
+        return [n for n in names if use is None or n in map(plain_name, use) or is_area_share(n)]
+
+    def _layer(self, digest: str) -> Layer:
+        with self.project.database.reading() as transaction:
+            return layers.load(transaction, digest)

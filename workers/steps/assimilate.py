@@ -1,0 +1,76 @@
+"""The assimilate step: advance the filter over a span's pending days."""
+
+from dataclasses import asdict
+from datetime import date
+from typing import Any
+
+from hazefield.pipeline.days import DAY, dekad_start
+from hazefield.pipeline.digests import digest
+from hazefield.pipeline.walk import Night
+from hazefield.storage import ledger, schema
+from hazefield.storage.ledger import Step
+from hazefield.workers.replay import Replay
+from hazefield.workers.snapshot import Snapshot
+from hazefield.workers.work import Work
+
+REPORTS = schema.reports
+RECENT = DAY * 7
+
+
+def assimilate(work: Work) -> None:
+    """Only the newest span is run; the job is claimed again for any before it."""
+    snapshot = Snapshot(work.project)
+    if outside := [day for day in work.days if not snapshot.has_data_around(day)]:
+        with work.committing() as transaction:
+            transaction.delete(REPORTS, REPORTS.c.day.in_(outside))
+            work.finish(transaction, outside, snapshot.as_of)
+        return
+    span, days = snapshot.by_span(work.days).popitem()
+    replay = Replay(snapshot, span, days[-1])
+    with work.committing() as transaction:
+        query = transaction.query(REPORTS, REPORTS.c.day, REPORTS.c.fingerprint)
+        reported = {
+            row.day: row.fingerprint
+            for row in transaction.all(query.where(REPORTS.c.day.in_(days)))
+        }
+        same = [day for day in days if reported.get(day) == _fingerprint(replay, day)]
+        work.finish(transaction, same, snapshot.as_of)
+        ledger.mark(transaction, Step.PRUNE)
+    if not (stale := sorted(set(days) - set(same))):
+        return
+
+    reports: list[dict[str, Any]] = []
+    for night in replay.nights(stale[0]):
+        work.progress(str(night.day))
+        ends_dekad = dekad_start(night.day + DAY) > night.day
+        if night.day >= stale[0] - DAY and _is_worth_saving(snapshot, night.day, ends_dekad):
+            replay.save(night)
+        if night.day in stale:
+            reports.append(_report(night, _fingerprint(replay, night.day)))
+        if reports and (ends_dekad or night.day == stale[-1]):
+            with work.committing() as transaction:
+                transaction.upsert(REPORTS, *reports)
+                work.finish(transaction, [report["day"] for report in reports], snapshot.as_of)
+            reports = []
+
+
+def _is_worth_saving(snapshot: Snapshot, day: date, ends_dekad: bool) -> bool:
+    """The next night starts from a recent day, and each batch of maps from the day before it."""
+    head = snapshot.head
+    is_recent: bool = day > min(head.released_through, head.last_day) - RECENT
+    return is_recent or (ends_dekad and day + DAY >= dekad_start(head.publish_from or date.min))
+
+
+def _fingerprint(replay: Replay, day: date) -> str:
+    """A report also tells of the readings that never reach the filter."""
+    verdicts = [asdict(verdict) for verdict in replay.inputs.verdicts(day, replay.span.origin)]
+    return f"{replay.fingerprints[day]}/{digest(verdicts)}"
+
+
+def _report(night: Night, fingerprint: str) -> dict[str, Any]:
+    return {
+        "day": night.day,
+        "fingerprint": fingerprint,
+        "stations_reporting": int(night.inputs.reporting(night.day).sum()),
+        "verdicts": [asdict(verdict) for verdict in night.verdicts()],
+    }

@@ -1,0 +1,94 @@
+"""The fit and refit steps: new parameter versions."""
+
+from datetime import date
+
+from hazefield.pipeline.arrays import Progress
+from hazefield.pipeline.days import DAY, WARM_UP
+from hazefield.pipeline.errors import InputError
+from hazefield.pipeline.models import parameters
+from hazefield.pipeline.models.parameters import FIT_DAYS, Document, model_of
+from hazefield.pipeline.skill import recent_score
+from hazefield.storage import documents, ledger, versions
+from hazefield.storage.ledger import Step
+from hazefield.storage.versions import Candidate
+from hazefield.workers.snapshot import Snapshot
+from hazefield.workers.steps import release
+from hazefield.workers.work import Work
+
+TRIAL_DAYS = 14
+
+
+def estimate(snapshot: Snapshot, through: date, progress: Progress) -> Document:
+    first = max(snapshot.head.first_day, through - DAY * (FIT_DAYS - 1))
+    inputs = snapshot.inputs(first, through)
+    history = inputs.history(snapshot.covariates_to_fit(inputs))
+    if not any(len(readings.values) for readings in history):
+        raise InputError(
+            f"No reading from {first} to {through} can be used to fit the model: each is excluded "
+            "or impossible. Check the unit of the feed, and the [screening] limits."
+        )
+    return parameters.fit(history, snapshot.settings, progress, snapshot.project.threads)
+
+
+def fit(work: Work) -> None:
+    """A version that covers every day, or those from the day that a rebuild names."""
+    snapshot = Snapshot(work.project)
+    head, settings = snapshot.head, snapshot.settings
+    reason = starts = None
+    with work.project.database.reading() as transaction:
+        if head.first_day and not settings.model.parameters:
+            reason = release.reason_to_fit_afresh(transaction, settings)
+            if not reason and ledger.is_forced(transaction, Step.FIT):
+                reason, asked = "rebuild", documents.read(transaction, "refit")["starts"]
+                starts = asked and date.fromisoformat(asked)
+    candidate = None
+    if reason:
+        through = release.history_end(head)
+        work.tell(f"Fitting the model on the days through {through}: {reason}.")
+        document = estimate(snapshot, through, work.progress)
+        days = (through - head.first_day).days + 1
+        basis = release.model_basis(settings)
+        candidate = Candidate(starts, "fitted", basis, through, days, reason, document)
+    with work.committing() as transaction:
+        if candidate and versions.in_force(transaction) == snapshot.versions:
+            versions.add(transaction, candidate, work.project.clock())
+            ledger.mark_days(transaction, starts or date.min)
+        work.finish(transaction, work.days, snapshot.as_of)
+
+
+def refit(work: Work) -> None:
+    """A version that starts after the last released day, if it predicts no worse.
+
+    Neither it nor the current version has seen the trial days on which they are compared.
+    """
+    snapshot = Snapshot(work.project)
+    head, settings = snapshot.head, snapshot.settings
+    with work.committing() as transaction:
+        due = head.first_day and not settings.model.parameters
+        if not (due and release.refit_is_due(transaction, settings)):
+            work.finish(transaction, work.days, snapshot.as_of)
+            return
+    through = release.history_end(head)
+    trial = through - DAY * (TRIAL_DAYS - 1)
+    document = estimate(snapshot, trial - DAY, work.progress)
+    inputs = snapshot.inputs(trial - WARM_UP, through)
+    new, current = (
+        recent_score(inputs, model_of(d), trial) for d in (document, snapshot.versions[-1].document)
+    )
+    reason = f"monthly refit, CRPS {new:.4g} against {current:.4g} from {trial} to {through}"
+    with work.committing() as transaction:
+        if versions.in_force(transaction) == snapshot.versions:
+            starts = transaction.head().released_through + DAY
+            candidate = Candidate(
+                starts,
+                "fitted" if new <= current else "declined",
+                release.model_basis(settings),
+                through,
+                (through - head.first_day).days + 1,
+                reason,
+                document,
+            )
+            number = versions.add(transaction, candidate, work.project.clock())
+            verdict = f"takes over on {starts}" if new <= current else "is declined"
+            work.tell(f"Parameter version {number} {verdict}: {reason}.")
+        work.finish(transaction, work.days, snapshot.as_of)

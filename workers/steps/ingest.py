@@ -1,0 +1,94 @@
+"""The ingest step: from the project's files to revisioned tables."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+
+from hazefield.pipeline.errors import InputError
+from hazefield.pipeline.settings import Settings
+from hazefield.storage import documents, schema
+from hazefield.storage.database import Transaction
+from hazefield.workers.intake import covariates, feeds, geography
+from hazefield.workers.intake import settings as project_file
+from hazefield.workers.steps import release
+from hazefield.workers.work import Work
+
+PATIENCE_SECONDS = 3
+
+
+def ingest_and_release(work: Work) -> None:
+    """What a worker does unattended: a bad edit is reported, and the last good one carries on."""
+    ingest(work, PATIENCE_SECONDS)
+    with work.committing() as transaction:
+        now = datetime.fromtimestamp(work.project.clock(), UTC)
+        if due := release.last_day_due(transaction, now):
+            release.release(transaction, due)
+
+
+def ingest(work: Work, patience: float) -> list[str]:
+    """Returns the obstacles: faults in the project file, or in a file that it cannot do without."""
+    deadline = time.monotonic() + patience
+    obstacles: list[str] = []
+
+    @contextmanager
+    def noting_obstacles() -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            obstacles.append(str(error))
+
+    with work.project.database.reading() as transaction:
+        stored = documents.read(transaction, "settings")
+    settings = Settings.model_validate(stored) if stored else work.project.settings
+    with noting_obstacles():
+        settings = project_file.reread_settings(work)
+    numbers = project_file.store_settings(work, settings)
+    with noting_obstacles():
+        project_file.store_pinned_parameters(work, settings)
+    with noting_obstacles():
+        geography.store_region(work, settings, deadline)
+    for feed in settings.feeds:
+        with noting_obstacles():
+            geography.store_station_file(work, settings, feed, deadline)
+    geography.merge_station_lists(work, settings, numbers)
+    for feed, number in zip(settings.feeds, numbers, strict=True):
+        feeds.store_feed(work, settings, feed, number, deadline)
+    strays = geography.merge_station_lists(work, settings, numbers)
+    with noting_obstacles():
+        covariates.store_covariates(work, settings, deadline)
+    if not obstacles:
+        with noting_obstacles():
+            geography.store_grid(work, settings)
+
+    obstacles = list(dict.fromkeys(obstacles))
+    with work.committing() as transaction:
+        release.refresh_extent(transaction)
+        sources = _sources(settings, numbers)
+        body = {"obstacles": obstacles, "strays": strays, "sources": sources}
+        before = documents.read(transaction, "intake") or {"strays": []}
+        documents.revise(transaction, "intake", body, "ingest", work.project.clock())
+    for stray in (stray for stray in strays if stray not in before["strays"]):
+        work.tell(stray)
+    return obstacles
+
+
+def _sources(settings: Settings, numbers: list[int]) -> list[str]:
+    sources = [*geography.region_source(settings), *covariates.covariate_sources(settings)]
+    for feed, number in zip(settings.feeds, numbers, strict=True):
+        sources += [
+            feeds.feed_source(feed, number, settings),
+            *geography.station_source(feed, settings),
+        ]
+    return [source.key for source in sources]
+
+
+def input_problems(transaction: Transaction) -> tuple[list[str], list[str]]:
+    """What stands now: whole files or settings that cannot be used, then rejected rows."""
+    intake = documents.read(transaction, "intake") or {"obstacles": [], "strays": [], "sources": []}
+    files = schema.files
+    query = transaction.query(files, files.c.unreadable, files.c.problems).order_by(files.c.name)
+    rows = transaction.all(query.where(files.c.source.in_(intake["sources"])))
+    unusable = [problem for row in rows if row.unreadable for problem in row.problems]
+    rejected = [problem for row in rows if not row.unreadable for problem in row.problems]
+    return intake["obstacles"] + unusable, intake["strays"] + rejected

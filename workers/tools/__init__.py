@@ -1,0 +1,1 @@
+"""What the analyst and the operator ask of a project, between nights."""

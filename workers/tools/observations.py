@@ -1,0 +1,61 @@
+"""The readings as the project now sees them, and why any is left out."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date
+
+import pandas as pd
+
+from hazefield.pipeline.arrays import Progress
+from hazefield.pipeline.days import Span, each_day
+from hazefield.pipeline.inputs import Verdict
+from hazefield.storage import ledger, readings, schema
+from hazefield.storage.ledger import Step
+from hazefield.workers.replay import Replay
+from hazefield.workers.snapshot import Snapshot
+
+COLUMNS = ["date", "station", "value", "used", "reason"]
+CENSORED = "censored: below this detection limit"
+
+
+def observations(
+    snapshot: Snapshot, first: date | None, last: date | None, progress: Progress
+) -> Iterator[pd.DataFrame]:
+    with snapshot.project.database.reading() as transaction:
+        stated = readings.stated_days(transaction)
+    if not stated:
+        return
+    days = each_day(max(first or date.min, stated[0]), min(last or date.max, stated[1]))
+    for span, wanted in snapshot.by_span(days).items():
+        progress(f"observations {wanted[0]} to {wanted[-1]}")
+        with snapshot.project.database.reading() as transaction:
+            rows = readings.resolved(transaction, wanted[0], wanted[-1], snapshot.as_of)
+        rows = rows.assign(date=rows["date"].dt.date).sort_values(["date", "station"])
+        found = _verdicts(snapshot, span, [day for day in wanted if snapshot.has_data_around(day)])
+        verdicts = [
+            found.get((day, name))
+            if name in snapshot.stations.column
+            else Verdict(name, "unlisted", "the station is not in the station list")
+            for day, name in zip(rows["date"], rows["station"], strict=True)
+        ]
+        usual = [CENSORED if censored else "" for censored in rows["censored"]]
+        yield rows.assign(
+            used=[verdict is None or verdict.rule == "kept" for verdict in verdicts],
+            reason=[str(verdict or note) for verdict, note in zip(verdicts, usual, strict=True)],
+        )[COLUMNS]
+
+
+def _verdicts(
+    snapshot: Snapshot, span: Span, days: Sequence[date]
+) -> dict[tuple[date, str], Verdict]:
+    """The stored ones if they are up to date; otherwise the filter runs, and stores nothing."""
+    if not days:
+        return {}
+    with snapshot.project.database.reading() as transaction:
+        reports = transaction.rows(schema.reports, schema.reports.c.day.between(days[0], days[-1]))
+        behind = ledger.is_pending(
+            transaction, Step.ASSIMILATE, ledger.STEPS.c.day.between(days[0], days[-1])
+        )
+    if len(reports) == len(days) and not behind:
+        return {(row.day, v["station"]): Verdict(**v) for row in reports for v in row.verdicts}
+    nights = Replay(snapshot, span, days[-1]).nights(days[0])
+    return {(n.day, v.station): v for n in nights if n.day >= days[0] for v in n.verdicts()}

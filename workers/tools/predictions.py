@@ -1,0 +1,55 @@
+"""Predictions at places of the user's choosing."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date
+
+import pandas as pd
+
+from hazefield.pipeline.arrays import Progress
+from hazefield.pipeline.days import each_day
+from hazefield.pipeline.errors import InputError
+from hazefield.pipeline.stations import Station, StationList
+from hazefield.workers.replay import Replay
+from hazefield.workers.snapshot import Snapshot
+
+COLUMNS = ["date", "station", "mean", "median", "sd", "lower", "upper", "p_exceed"]
+
+
+def days_between(snapshot: Snapshot, first: date | None, last: date | None) -> list[date]:
+    """The days with data among those asked for."""
+    head = snapshot.head
+    days = each_day(max(first or date.min, head.first_day), min(last or date.max, head.last_day))
+    if not days:
+        raise InputError(
+            f"There is no day from {first or head.first_day} to {last or head.last_day}. "
+            f"The data run from {head.first_day} to {head.last_day}."
+        )
+    return days
+
+
+def as_listed(points: Sequence[Station], snapshot: Snapshot) -> StationList:
+    """A point with a listed station's name is that station."""
+    names = {point.station for point in points}
+    listed = [row for row in snapshot.stations.rows if row.station in names]
+    others = [point for point in points if point.station not in snapshot.stations.column]
+    return StationList([*listed, *others], borrow_altitudes=False)
+
+
+def predict(
+    snapshot: Snapshot, points: Sequence[Station], days: Sequence[date], progress: Progress
+) -> Iterator[pd.DataFrame]:
+    """A frame for each day, with the points in the order given."""
+    targets = as_listed(points, snapshot)
+    order = [targets.column[name] for name in dict.fromkeys(point.station for point in points)]
+    for span, wanted in snapshot.by_span(days).items():
+        for night in Replay(snapshot, span, wanted[-1]).nights(wanted[0]):
+            progress(f"predict {night.day}")
+            if night.day < wanted[0] or not len(night.belief.network):
+                continue
+            places = targets.places[targets.rows_on(night.day)[order]]
+            law = night.predictive(places)
+            values = [law.mean(), law.quantile(0.5), law.sd(), law.quantile(0.025)]
+            values += [law.quantile(0.975), law.exceedance(snapshot.settings.thresholds[0])]
+            yield pd.DataFrame(
+                dict(zip(COLUMNS, [night.day, places.station, *values], strict=True))
+            )
