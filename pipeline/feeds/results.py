@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import pandas as pd
@@ -16,7 +17,7 @@ class Context:
     """What the project knows that a file does not say."""
 
     pollutant: str | None
-    zone: ZoneInfo
+    zone: ZoneInfo | None  # None: days on the file's own clock
     today: date
     known_days: tuple[date, date] | None = None  # the first and last day stored so far
 
@@ -27,12 +28,29 @@ class Observations:
 
     Values are in µg/m³. NaN says that there is no valid value, which withdraws an earlier one.
     A censored value is the detection limit that the reading was below.
+
+    Sub-daily input also gives `hours`, so that a day split over several files can be joined:
+    one row per `station` (categorical), `date` and `hour` (0 to 23 on the local clock, and 24
+    for the hour that a clock change repeats), with `value` and `censored`. `rows` is then
+    `daily_means(hours)`, and any daily values of the same file, whose days are not in `hours`.
     """
 
     rows: pd.DataFrame
     problems: Sequence[Problem] = ()
     notes: Sequence[str] = ()
     stations: Sequence[Station] = ()  # where the format says where its stations are
+    hours: pd.DataFrame | None = None
+    pollutant: str | None = None  # where the file or the context names it
+    instrument: str = ""  # of all its stations, in a format of non-reference sensors
+
+
+class Sensor(NamedTuple):
+    """An entry of a registry, for a format whose readings name only their sensor."""
+
+    id: str
+    station: str
+    measures: str
+    unit: str
 
 
 @dataclass(frozen=True)
@@ -40,6 +58,7 @@ class Stations:
     rows: Sequence[Station]
     problems: Sequence[Problem] = ()
     notes: Sequence[str] = ()
+    sensors: Sequence[Sensor] = ()  # to be passed to `read_observations`
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,143 @@
+"""From the stamp of a reading to its local day and hour."""
+
+from dataclasses import dataclass
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from hazefield.pipeline.arrays import Mask
+from hazefield.pipeline.feeds.dates import Moments, Stamps
+from hazefield.pipeline.feeds.tables.column import Codes
+from hazefield.pipeline.feeds.tables.table import Table
+
+WHOLE_DAY = -1
+REPEATED_HOUR = 24
+UTC, UTC_PLUS_1 = 0, 3600
+HOUR = np.timedelta64(3600, "s")
+_SECOND = np.timedelta64(1, "s")
+
+
+@dataclass(frozen=True)
+class Periods:
+    """Each row's local day (NaT if unknown), and its hour on the clock or `WHOLE_DAY`."""
+
+    day: Moments
+    hour: NDArray[np.int8]
+
+    def unless(self, mask: Mask, other: "Periods") -> "Periods":
+        return Periods(np.where(mask, other.day, self.day), np.where(mask, other.hour, self.hour))
+
+
+def whole_days(days: Moments) -> Periods:
+    return Periods(days.astype("datetime64[D]"), np.full(len(days), WHOLE_DAY, dtype=np.int8))
+
+
+def hours(
+    stamps: Stamps, zone: ZoneInfo | None, clock: int | None = None, ending: bool = False
+) -> Periods:
+    """`clock` is the offset of stamps that state none. Without it, they are local time."""
+    local, repeated = in_zone(stamps, zone, clock, -_SECOND if ending else 0 * _SECOND)
+    day = local.astype("datetime64[D]")
+    hour = np.where(repeated, REPEATED_HOUR, seconds_of_day(local) // 3600).astype(np.int8)
+    return Periods(day[stamps.codes], hour[stamps.codes])
+
+
+def between(
+    table: Table,
+    start: Stamps,
+    end: Stamps,
+    zone: ZoneInfo | None,
+    clock: int | None = None,
+    stated_daily: Mask | None = None,
+) -> Periods:
+    """Periods with both ends. One of a day belongs to the date, as written, of its middle."""
+    begins = start.wall[start.codes]
+    length = end.wall[end.codes] - begins
+    dates_only = not seconds_of_day(start.wall).any() and not seconds_of_day(end.wall).any()
+    daily = ((length >= 23 * HOUR) & (length <= 25 * HOUR)) | (dates_only & (length == 0 * HOUR))
+    if stated_daily is not None:
+        daily |= stated_daily
+    # Across a clock change, an hour seems to last two or none.
+    usable = daily | ((length > -HOUR) & (length <= 2 * HOUR))
+    table.report.rows(
+        table.lines,
+        ~usable & ~np.isnat(length),
+        lambda row: f"the reading covers {length[row] / HOUR:g} hours",
+        "Give hourly or daily readings",
+    )
+    periods = hours(start, zone, clock).unless(daily, whole_days(begins + 12 * HOUR - _SECOND))
+    periods.day[~usable] = np.datetime64("NaT")
+    return periods
+
+
+def in_zone(
+    stamps: Stamps,
+    zone: ZoneInfo | None,
+    clock: int | None = None,
+    shift: np.timedelta64 = 0 * _SECOND,
+) -> tuple[Moments, Mask]:
+    """Each distinct stamp on the zone's clock, and whether that shows its hour a second time."""
+    wall = stamps.wall + shift
+    offset = stamps.offset if clock is None else np.nan_to_num(stamps.offset, nan=clock)
+    aware = ~np.isnan(offset) & ~np.isnat(wall)
+    repeated = np.zeros(len(wall), dtype=bool)
+    if zone is not None and aware.any():
+        utc = wall[aware] - offset[aware].astype("timedelta64[s]")
+        wall[aware] = _shown(utc, zone)
+        repeated[aware] = _shown(utc - HOUR, zone) == wall[aware]
+    return wall, repeated
+
+
+def seconds_of_day(moments: Moments) -> NDArray[np.int64]:
+    since = moments - moments.astype("datetime64[D]")
+    return np.where(np.isnat(since), 0, since.astype(np.int64))
+
+
+def at_day_boundary(wall: Moments) -> Mask:
+    seconds = seconds_of_day(wall)
+    return np.isin(seconds // 60, (0, 24 * 60 - 1))
+
+
+def once_a_day(stamps: Stamps, boundary: Mask, series: Codes) -> Mask:
+    """The rows of series that are mostly stamped at midnight, and so hold daily values."""
+    known = ~np.isnat(stamps.wall)[stamps.codes]
+    midnight = boundary[stamps.codes] & known
+    rows, at_midnight = np.bincount(series, known), np.bincount(series, midnight)
+    # One row alone shows nothing, and follows the rest of the file.
+    return np.where(rows > 1, 2 * at_midnight > rows, 2 * midnight.sum() > known.sum())[series]
+
+
+def mark_repeated_hour(
+    periods: Periods, stamps: Stamps, zone: ZoneInfo | None, series: Codes, ending: bool
+) -> None:
+    """When clocks go back, a local stamp that comes twice is two hours and not one repeated."""
+    if zone is None:
+        return
+    twice = _shown_twice(stamps.wall, zone)
+    if ending:
+        twice |= _shown_twice(stamps.wall - _SECOND, zone)
+    twice = (twice & np.isnan(stamps.offset))[stamps.codes] & (periods.hour != WHOLE_DAY)
+    if not twice.any():
+        return
+    rows = np.flatnonzero(np.isin(periods.day, np.unique(periods.day[twice])))
+    long_day = pd.DataFrame(
+        {"series": series[rows], "day": periods.day[rows], "wall": stamps.wall[stamps.codes[rows]]}
+    )
+    copies = long_day.groupby(["series", "wall"])
+    count = copies["wall"].transform("size")
+    # A file may repeat all its rows; the hour that came twice then has more copies than the rest.
+    usual = count.mask(twice[rows]).groupby([long_day["series"], long_day["day"]]).transform("min")
+    second = twice[rows] & (count > usual.fillna(1)) & (copies.cumcount() % 2 == 1)
+    periods.hour[rows[second.to_numpy()]] = REPEATED_HOUR
+
+
+def _shown(utc: Moments, zone: ZoneInfo) -> Moments:
+    local = pd.DatetimeIndex(utc).tz_localize("UTC").tz_convert(zone).tz_localize(None)
+    return local.to_numpy().astype("datetime64[s]")
+
+
+def _shown_twice(wall: Moments, zone: ZoneInfo) -> Mask:
+    local = pd.DatetimeIndex(wall).tz_localize(zone, ambiguous="NaT", nonexistent="shift_forward")
+    return np.asarray(local.isna() & ~np.isnat(wall))

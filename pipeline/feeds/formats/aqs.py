@@ -1,0 +1,85 @@
+"""The US EPA's Air Quality System: daily summary files, the API's daily data, and sites."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hazefield.pipeline.arrays import Mask, Vector
+from hazefield.pipeline.feeds import clock, pollutants
+from hazefield.pipeline.feeds.dates import read_stamps
+from hazefield.pipeline.feeds.hourly import HOURS_NEEDED
+from hazefield.pipeline.feeds.numbers import parse_numbers
+from hazefield.pipeline.feeds.readings import Readings, Request, concentrations, has
+from hazefield.pipeline.feeds.station_rows import (
+    Details,
+    in_degrees,
+    located,
+    stations_from,
+)
+from hazefield.pipeline.feeds.tables.column import Column
+from hazefield.pipeline.feeds.tables.table import Row, Table
+from hazefield.pipeline.feeds.words import key
+from hazefield.pipeline.stations import Station
+
+KIND = "aqs"
+TITLE = "the EPA's AQS"
+_POLLUTANTS = {"81102": "pm10", "88101": "pm25", "88502": "pm25", "42401": "so2", "42602": "no2"}
+_WHOLE_DAYS = ("24hour", "24hrblkavg")
+_CORRECTED_AFTERWARDS = ("736", "738")
+
+
+def recognises(header: Row, below: Sequence[Row]) -> bool:
+    return has(header, "statecode", "parametercode", "datelocal", "arithmeticmean")
+
+
+def read(table: Table, request: Request) -> Readings:
+    column = table.column("parametercode")
+    table, pollutant = pollutants.rows_of(table, column, request.context.pollutant, _POLLUTANTS.get)
+    # Such rows leave out wildfire smoke and other events, which people did breathe.
+    table = table.where(~table.column("eventtype").matches(lambda text: "excluded" in key(text)))
+    duration = table.column("sampleduration")
+    whole = duration.matches(lambda text: key(text) in _WHOLE_DAYS)
+    hourly = duration.matches(lambda text: key(text) == "1hour")
+    count = parse_numbers(table, table.column("observationcount")).values
+    valid = whole | (hourly & (count >= HOURS_NEEDED))
+    unit = table.column("unitsofmeasure")
+    values = concentrations(table, table.column("arithmeticmean"), unit, pollutant, request, valid)
+    days = read_stamps(table, table.column("datelocal"), request.feed.date_format).days()
+    names = _sites(table)
+    placed = located(table, names, "longitude", "latitude")
+    rank = _rank(table, whole)
+    return Readings(table, names, clock.whole_days(days), values, pollutant, rank, stations=placed)
+
+
+def lists_stations(header: Row) -> bool:
+    return has(header, "statecode", "countycode", "latitude", "longitude")
+
+
+def stations(table: Table, pollutant: str | None) -> list[Station]:
+    if recognises(table.header, ()):
+        return located(table, _sites(table), "longitude", "latitude")
+    positions = in_degrees(table, table.column("longitude"), table.column("latitude"))
+    details = Details(table.get("elevation"), area=table.get("locationsetting"))
+    return stations_from(table, _sites(table), positions, details)
+
+
+def _sites(table: Table) -> Column:
+    """Padded again, since a spreadsheet drops the leading zeros."""
+    state = table.column("statecode").renamed(lambda code: code.zfill(2))
+    county = table.column("countycode").renamed(lambda code: code.zfill(3))
+    site = table.column("sitenum", "sitenumber").renamed(lambda code: code.zfill(4))
+    return state.joined(county, "-").joined(site, "-")
+
+
+def _rank(table: Table, whole: Mask) -> Vector:
+    """The lowest monitor number, and within it a 24-hour row.
+
+    A corrected Teledyne series has a higher number than its original, and goes before it.
+    """
+    monitor = np.nan_to_num(parse_numbers(table, table.column("poc")).values, nan=99)
+    method = table.get("methodcode") or Column.constant("", len(table))
+    original = method.matches(lambda code: code in ("236", "238"))
+    has_correction = method.matches(lambda code: code in _CORRECTED_AFTERWARDS)
+    sites = _sites(table).codes
+    replaced = original & np.isin(sites, sites[has_correction])
+    return np.asarray(2 * monitor + ~whole + 1000 * replaced, dtype=float)

@@ -1,0 +1,46 @@
+"""OpenAQ's archive: one location and day, with stamps that end their period."""
+
+from collections.abc import Sequence
+
+from hazefield.pipeline.feeds import clock, pollutants
+from hazefield.pipeline.feeds.dates import read_stamps
+from hazefield.pipeline.feeds.readings import (
+    Readings,
+    Request,
+    concentrations,
+    has,
+)
+from hazefield.pipeline.feeds.station_rows import (
+    located,
+)
+from hazefield.pipeline.feeds.tables.table import Row, Table
+from hazefield.pipeline.stations import Station
+
+KIND = "openaq"
+TITLE = "the OpenAQ archive"
+
+
+def recognises(header: Row, below: Sequence[Row]) -> bool:
+    return lists_stations(header)
+
+
+def read(table: Table, request: Request) -> Readings:
+    table, pollutant = pollutants.rows_of(
+        table, table.column("parameter"), request.context.pollutant
+    )
+    stamps = read_stamps(table, table.column("datetime"), request.feed.date_format)
+    periods = clock.hours(stamps, request.context.zone, ending=True)
+    unit = table.column("units", "unit")
+    values = concentrations(table, table.column("value"), unit, pollutant, request)
+    names = table.column("locationid")
+    return Readings(table, names, periods, values, pollutant, stations=stations(table, pollutant))
+
+
+def lists_stations(header: Row) -> bool:
+    return has(header, "locationid", "datetime", "parameter", "value", "lat", "lon") and (
+        has(header, "sensorsid") or has(header, "sensorid")
+    )
+
+
+def stations(table: Table, pollutant: str | None) -> list[Station]:
+    return located(table, table.column("locationid"), "lon", "lat")

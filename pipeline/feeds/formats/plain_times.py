@@ -1,0 +1,136 @@
+"""What the stamps of a plain table mean: days or hours, and an hour's start or its end."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from hazefield.pipeline.arrays import Mask
+from hazefield.pipeline.feeds import clock
+from hazefield.pipeline.feeds.clock import Periods
+from hazefield.pipeline.feeds.dates import Moments, Stamps, read_stamps
+from hazefield.pipeline.feeds.headers import Roles
+from hazefield.pipeline.feeds.readings import Request
+from hazefield.pipeline.feeds.report import listed
+from hazefield.pipeline.feeds.tables.column import Codes, Column
+from hazefield.pipeline.feeds.tables.table import Table
+from hazefield.pipeline.feeds.words import folded
+
+_SAYS_END = re.compile(r"(?<![a-z])(end|ending|ende|fine?)(?![a-z])")
+_SAYS_START = re.compile(r"start|begin|from|inizio|debut|inicio")
+
+
+@dataclass(frozen=True)
+class TimeColumns:
+    date: Column
+    time: Column | None = None
+    end: Column | None = None
+
+
+def time_columns(table: Table, roles: Roles) -> TimeColumns:
+    date, time, end = (roles.column(table, role) for role in ("date", "time", "end"))
+    if date and all(len(text) <= 2 for text in date.distinct()):
+        year, month = roles.column(table, "year"), roles.column(table, "month")
+        if year and month:
+            date = year.joined(month, "-").joined(date, "-")
+    if date and end and not _SAYS_START.search(folded(date.name)):
+        return TimeColumns(date, time or end)
+    if date and all(re.fullmatch(r"[\d:]{0,8}", text) and ":" in text for text in date.distinct()):
+        raise table.error(f"the column {date.name!r} has no dates", "Give each stamp its date")
+    if date:
+        return TimeColumns(date, time, end)
+    if only := time or end or (None if table.header[0] else table.at(0)):
+        return TimeColumns(only)
+    raise table.error(
+        f"none of {listed(table.header)} is known to hold the date",
+        "Add or rename the column, or name it in the feed: columns = { date = ... }",
+    )
+
+
+def read_periods(
+    table: Table, columns: TimeColumns, series: Codes, request: Request
+) -> tuple[Periods, Codes]:
+    """Each row's period, and a code that is equal for rows about the very same time."""
+    feed, zone = request.feed, request.context.zone
+    stamps = read_stamps(table, columns.date, feed.date_format, columns.time)
+    ending = False
+    if columns.end and not columns.time:
+        ends = read_stamps(table, columns.end, feed.date_format)
+        periods = clock.between(table, stamps, ends, zone)
+    else:
+        local = clock.in_zone(stamps, zone)[0]
+        daily = _daily_rows(stamps, local, series, stated=feed.stamps is not None)
+        periods = clock.whole_days(_dates(table, columns, stamps, local, feed.stamps, daily))
+        if not daily.all():
+            marks = feed.stamps or _start_or_end(table, columns, stamps, local, ~daily)
+            table.report.note(f"each time is the {marks} of its period (the feed's `stamps`)")
+            ending = marks == "end"
+            periods = clock.hours(stamps, zone, ending=ending).unless(daily, periods)
+    clock.mark_repeated_hour(periods, stamps, zone, series, ending)
+    return periods, _moments(stamps, periods)
+
+
+def _daily_rows(stamps: Stamps, local: Moments, series: Codes, stated: bool) -> Mask:
+    wall = np.unique(stamps.wall[~np.isnat(stamps.wall)])
+    if len(wall) > 1 and len(set(clock.seconds_of_day(wall))) == 1:
+        return np.ones(len(series), dtype=bool)
+    if len(wall) == 1 and stated:  # one file for each hour, and this is midnight's
+        return np.zeros(len(series), dtype=bool)
+    boundary = clock.at_day_boundary(stamps.wall)
+    # Local midnights written in UTC. Alone, such a stamp is more likely one hour.
+    if len(wall) > 1 and clock.at_day_boundary(local).all():
+        boundary[:] = True
+    return clock.once_a_day(stamps, boundary, series) | (len(wall) == 0)
+
+
+def _dates(
+    table: Table,
+    columns: TimeColumns,
+    stamps: Stamps,
+    local: Moments,
+    marks: str | None,
+    daily: Mask,
+) -> Moments:
+    """The day of a daily value is the date as written, unless its stamp closes the day."""
+    wall = np.where(clock.at_day_boundary(stamps.wall), stamps.wall, local)
+    if marks == "end" or stamps.has_24:
+        timed = any(":" in text for text in columns.date.distinct()) or columns.time is not None
+        if timed and daily.all():
+            table.report.note("a daily value stamped at midnight belongs to the day that ends")
+            wall = wall - np.timedelta64(1, "s")
+    return wall.astype("datetime64[D]")[stamps.codes]
+
+
+def _start_or_end(
+    table: Table, columns: TimeColumns, stamps: Stamps, local: Moments, rows: Mask
+) -> str:
+    """From the header, a 24:00, or the stamps with which the file begins and ends."""
+    names = folded(f"{columns.date.name} {columns.time.name if columns.time else ''}")
+    titles = " ".join(folded(cell) for row in table.titles for cell in row)
+    if stamps.has_24 or _SAYS_END.search(names) or re.search("hour.ending", titles):
+        return "end"
+    if _SAYS_START.search(names):
+        return "start"
+    used = np.bincount(stamps.codes[rows], minlength=len(local)).astype(bool) & ~np.isnat(local)
+    for moments in (stamps.wall[used], local[used]):
+        seconds = clock.seconds_of_day(np.unique(moments))
+        if len(seconds) > 1 and seconds[0] == 0 and seconds[-1] != 0:
+            return "start"
+        if len(seconds) > 1 and 0 < seconds[0] <= 3600 and seconds[-1] == 0:
+            return "end"
+    if clock.seconds_of_day(local[used]).all():  # no reading's day depends on it
+        return "start"
+    raise table.error(
+        "nothing shows whether a time is the start or the end of its hour, and so to which day"
+        " a reading at midnight belongs",
+        'Set the feed\'s `stamps` to "start" or "end"',
+    )
+
+
+def _moments(stamps: Stamps, periods: Periods) -> Codes:
+    utc = stamps.wall - np.nan_to_num(stamps.offset).astype("timedelta64[s]")
+    instants = np.unique(utc, return_inverse=True)[1].astype(np.int32)
+    moments = 3 * instants[stamps.codes] + (periods.hour == clock.REPEATED_HOUR)
+    whole = periods.hour == clock.WHOLE_DAY
+    moments[whole] = 3 * np.unique(periods.day[whole], return_inverse=True)[1] + 2
+    return np.asarray(moments, dtype=np.int32)

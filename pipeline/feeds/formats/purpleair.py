@@ -1,0 +1,74 @@
+"""PurpleAir's sensor history, from its API or its download tool: uncorrected, in UTC."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from hazefield.pipeline.feeds import clock, pollutants
+from hazefield.pipeline.feeds.dates import read_stamps
+from hazefield.pipeline.feeds.readings import (
+    Readings,
+    Request,
+    Values,
+    concentrations,
+    has,
+    sole_station,
+)
+from hazefield.pipeline.feeds.station_rows import (
+    located,
+)
+from hazefield.pipeline.feeds.tables.table import Row, Table
+from hazefield.pipeline.feeds.units import MICROGRAMS
+
+KIND = "purpleair"
+TITLE = "PurpleAir"
+INSTRUMENT = "purpleair"
+_FIELD = re.compile(r"pm(2\.5|10\.0)(?:_(cf_1|atm|alt))?(_[ab])?")
+# The usual corrections start from cf_1.
+_VARIANTS = ("cf_1", "atm", None, "alt")
+
+
+def recognises(header: Row, below: Sequence[Row]) -> bool:
+    return "time_stamp" in header and any(map(_FIELD.fullmatch, header))
+
+
+def read(table: Table, request: Request) -> Readings:
+    positions, pollutant = pollutants.columns_of(table, request.context.pollutant, _pollutant)
+    chosen = [n for n in positions if table.header[n] == request.feed.columns.get("value")]
+    best = min(_preference(table.header[n]) for n in positions)
+    positions = chosen or [n for n in positions if _preference(table.header[n]) == best]
+    table.report.note(f"value: {' and '.join(table.header[n] for n in positions)}")
+    channels = [
+        concentrations(table, table.at(n), MICROGRAMS, pollutant, request) for n in positions
+    ]
+    values = Values(np.mean([channel.value for channel in channels], axis=0), channels[0].censored)
+
+    stamps = read_stamps(table, table.column("timestamp"), request.feed.date_format)
+    periods = clock.hours(stamps, request.context.zone, clock.UTC)
+    moments = np.unique(stamps.wall[~np.isnat(stamps.wall)])
+    if len(moments) > 1 and np.diff(moments).min() == 24 * clock.HOUR:
+        periods = clock.whole_days(stamps.days())
+    names = table.get("sensorindex") or sole_station(table, request, r"^(\d+)[ _.]")
+    codes = set(names.distinct())
+    placed = [
+        replace(row, instrument=row.instrument or INSTRUMENT)
+        for row in request.stations
+        if row.station in codes
+    ]
+    if has(table.header, "longitude", "latitude"):
+        placed = located(table, names, "longitude", "latitude", INSTRUMENT)
+    return Readings(
+        table, names, periods, values, pollutant, stations=placed, instrument=INSTRUMENT
+    )
+
+
+def _pollutant(name: str) -> str | None:
+    return pollutants.pollutant_of(name) if _FIELD.fullmatch(name) else None
+
+
+def _preference(name: str) -> tuple[int, bool]:
+    """The mean of the two channels goes before the single ones."""
+    field = _FIELD.fullmatch(name)
+    return (_VARIANTS.index(field[2]), bool(field[3])) if field else (len(_VARIANTS), True)

@@ -1,0 +1,101 @@
+"""Defra's UK-AIR: the data selector's export and the yearly site files, in GMT hour ending."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from hazefield.pipeline.feeds import clock, pollutants
+from hazefield.pipeline.feeds.dates import read_stamps
+from hazefield.pipeline.feeds.headers import only_one
+from hazefield.pipeline.feeds.readings import (
+    Readings,
+    Request,
+    concentrations,
+    has,
+    sole_station,
+)
+from hazefield.pipeline.feeds.station_rows import (
+    Details,
+    in_degrees,
+    stations_from,
+)
+from hazefield.pipeline.feeds.tables.column import Column, texts
+from hazefield.pipeline.feeds.tables.table import Row, Table
+from hazefield.pipeline.feeds.units import unit_of
+from hazefield.pipeline.feeds.words import key
+from hazefield.pipeline.stations import Station
+
+KIND = "uk-air"
+TITLE = "UK-AIR"
+
+
+def recognises(header: Row, below: Sequence[Row]) -> bool:
+    names = [key(name) for name in header]
+    first_value = 2 if names[1:2] == ["time"] else 1
+    return (
+        names[:1] == ["date"]
+        and names[first_value + 1 : first_value + 2] == ["status"]
+        and any(re.search("gm-3|^No data$", cell) for row in below for cell in row)
+    )
+
+
+def read(table: Table, request: Request) -> Readings:
+    positions, pollutant = pollutants.columns_of(table, request.context.pollutant)
+    sites = _titled(table, "sitename", positions) or _titled(table, "", positions)
+    if not sites:
+        only_one(table, positions, "value")
+        sites = [sole_station(table, request)[0]]
+    pattern = request.feed.date_format or "%d/%m/%Y"
+    times = table.get("time")
+    stamps = read_stamps(table, table.column("date"), pattern, times)
+    stamps = replace(stamps, codes=np.repeat(stamps.codes, len(positions)))
+    periods = clock.whole_days(stamps.days())
+    if times:
+        periods = clock.hours(stamps, request.context.zone, clock.UTC, ending=True)
+
+    long, cells = table.stacked(positions)
+    _, status = table.stacked([_beside(table, n, 1, "status") for n in positions])
+    unit = status.renamed(lambda text: unit_of(text) or "")
+    if has(table.header, "unit"):
+        _, unit = table.stacked([_beside(table, n, 2, "unit") for n in positions])
+    valid = ~status.matches(lambda text: text.split()[:1] == ["S"])
+    values = concentrations(long, cells, unit, pollutant, request, valid)
+    names = Column(np.tile(np.arange(len(sites), dtype=np.int32), len(table)), texts(sites))
+    placed = _placed(table, sites, positions)
+    return Readings(long, names, periods, values, pollutant, stations=placed)
+
+
+def _beside(table: Table, position: int, step: int, name: str) -> int:
+    if [key(own) for own in table.header[position + step :][:1]] != [name]:
+        cause = f"no {name} column follows {table.header[position]!r}"
+        raise table.error(cause, "Export it with every column")
+    return position + step
+
+
+def _titled(table: Table, label: str, positions: list[int]) -> list[str]:
+    """What a title row says of each column. A site's entry stands above its first column."""
+    for row in reversed(table.titles):
+        if any(row[1:]) and key(row[0]) == label:
+            return [next(filter(None, reversed(row[1 : n + 1])), "") for n in positions]
+    return []
+
+
+def _placed(table: Table, sites: list[str], positions: list[int]) -> list[Station]:
+    lon, lat, kinds = (
+        _titled(table, name, positions) for name in ("longitude", "latitude", "sitetype")
+    )
+    if not lon or not lat:
+        return []
+    rows = np.arange(len(sites), dtype=np.int32)
+    titles = replace(table, lines=np.ones_like(rows))
+    east, north = Column(rows, texts(lon), "Longitude"), Column(rows, texts(lat), "Latitude")
+    kind = Column(rows, texts(kinds or [""] * len(sites)))  # like `Urban Background`
+    details = Details(
+        type=kind.renamed(lambda text: text.partition(" ")[2]),
+        area=kind.renamed(lambda text: text.partition(" ")[0]),
+    )
+    return stations_from(
+        titles, Column(rows, texts(sites)), in_degrees(titles, east, north), details
+    )

@@ -1,0 +1,65 @@
+"""Hourly values to daily means."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hazefield.pipeline.arrays import Vector
+
+HOURS_NEEDED = 18
+_PERIOD = ["station", "date", "hour"]
+
+
+def daily_means(hours: pd.DataFrame) -> pd.DataFrame:
+    """A row for each station and day in `hours`, with NaN where under 18 hours are valid.
+
+    `hours` has one row per `station`, `date` and `hour`. A censored hour counts with its limit,
+    and a day is censored if all its valid hours are.
+    """
+    measured = hours["value"].notna() & ~hours["censored"].astype(bool)
+    columns = pd.DataFrame({"value": hours["value"], "measured": measured}, copy=False)
+    days = columns.groupby([hours["date"], hours["station"]], observed=True, sort=False)
+    complete = days["value"].count() >= HOURS_NEEDED
+    rows = pd.DataFrame(
+        {
+            "value": days["value"].mean().where(complete),
+            "censored": complete & ~days["measured"].any(),
+        }
+    )
+    return in_order(rows.reset_index())
+
+
+def one_per_period(readings: pd.DataFrame, rank: Vector | None = None) -> pd.DataFrame:
+    """Average the valid readings of the lowest rank within each station, date and hour."""
+    slots = readings["date"].to_numpy().astype("datetime64[D]").astype(np.int64) * 32
+    slots += readings["hour"].to_numpy()
+    slots += readings["station"].cat.codes.to_numpy().astype(np.int64) << 32
+    ordered = np.sort(slots)
+    if (ordered[1:] != ordered[:-1]).all():
+        return readings
+    _, first, period = np.unique(slots, return_index=True, return_inverse=True)
+    value = readings["value"].to_numpy()
+    used = ~np.isnan(value)
+    if rank is not None:
+        best = np.full(len(first), np.inf)
+        np.minimum.at(best, period[used], rank[used])
+        used &= rank == best[period]
+    count = np.bincount(period, used)
+    total = np.bincount(period, np.where(used, value, 0))
+    measured = np.bincount(period, used & ~readings["censored"].to_numpy())
+    periods = readings[_PERIOD].iloc[first].reset_index(drop=True)
+    return periods.assign(
+        value=total / np.where(count > 0, count, np.nan), censored=(count > 0) & (measured == 0)
+    )
+
+
+def in_order(rows: pd.DataFrame) -> pd.DataFrame:
+    """Daily rows with the columns, types and order that every reader gives."""
+    types: dict[str, Any] = {
+        "station": str,
+        "date": "datetime64[s]",
+        "value": float,
+        "censored": bool,
+    }
+    return rows[list(types)].astype(types).sort_values(["date", "station"], ignore_index=True)

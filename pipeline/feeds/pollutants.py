@@ -1,0 +1,80 @@
+"""The names of the pollutants, and the choice of one from a file."""
+
+import re
+from collections.abc import Callable, Iterable
+
+from hazefield.pipeline.feeds.report import listed
+from hazefield.pipeline.feeds.tables.column import Column
+from hazefield.pipeline.feeds.tables.files import OtherContent
+from hazefield.pipeline.feeds.tables.table import Table
+from hazefield.pipeline.feeds.words import folded
+
+_NAMES = {
+    "pm10": r"pm[ _.-]?10(?:\.0)?",
+    "pm25": r"pm[ _.-]?2[ _.,p]?5",
+    "no2": r"no2|nitrogen dioxide|biossido di azoto|stickstoffdioxid|dioxyde d.azote"
+    r"|dioxido de nitrogeno|dwutlenek azotu",
+    "so2": r"so2|sul(?:ph|f)ur dioxide|biossido di zolfo|anidride solforosa|schwefeldioxid"
+    r"|dioxyde de soufre|dioxido de azufre|dwutlenek siarki",
+}
+_PATTERNS = {
+    name: re.compile(rf"(?<![a-z0-9])(?:{text})(?![a-z0-9])") for name, text in _NAMES.items()
+}
+# Parts, sums and statistics of a pollutant are not that pollutant.
+_SOMETHING_ELSE = re.compile(
+    r"volatile|nitrogen oxides"
+    r"|(?:\b(?:in|im|nel|dans|en|w|as)\b|\b(?:pb|as|cd|ni|bap)) ?\(?(?:pm|no2)"
+    r"|10 ?- ?2[.,]5|(?<![a-z])(?:nox|max\w*|massim\w*|min|minim\w*|flag|status|stato|valid\w*"
+    r"|units?|count|aqi|index|sd|std|limit\w*|exceed\w*|superament\w*)(?![a-z])"
+)
+
+
+def pollutant_of(text: str) -> str | None:
+    plain = re.sub("</?sub>", "", folded(text))
+    found = [name for name, pattern in _PATTERNS.items() if pattern.search(plain)]
+    return found[0] if len(found) == 1 and not _SOMETHING_ELSE.search(plain) else None
+
+
+def choose(
+    table: Table,
+    names: Iterable[str],
+    wanted: str | None,
+    meaning: Callable[[str], str | None] = pollutant_of,
+) -> str:
+    """The wanted pollutant, or else the only one among these names."""
+    names = list(names)
+    present = sorted(set(filter(None, map(meaning, names))))
+    if wanted in present:
+        return wanted
+    if wanted is None and len(present) == 1:
+        return present[0]
+    if wanted is None and present:
+        raise table.error(f"it holds {listed(present)}", "Say which pollutant is wanted")
+    raise OtherContent(
+        table.report.file,
+        table.header_line,
+        f"it holds no {wanted or 'known pollutant'}, only {listed(meaning(n) or n for n in names)}",
+        "Check the project's pollutant and the feed's path",
+    )
+
+
+def rows_of(
+    table: Table,
+    column: Column,
+    wanted: str | None,
+    meaning: Callable[[str], str | None] = pollutant_of,
+) -> tuple[Table, str]:
+    """The rows of one pollutant, and its name."""
+    chosen = choose(table, column.distinct(), wanted, meaning)
+    table.complain(column.matches(lambda name: not name), column, "no pollutant is named", "Add it")
+    if others := [name for name in column.distinct() if name and meaning(name) != chosen]:
+        table.report.note(f"passed over as not {chosen}: {listed(others)}")
+    return table.where(column.matches(lambda name: meaning(name) == chosen)), chosen
+
+
+def columns_of(
+    table: Table, wanted: str | None, meaning: Callable[[str], str | None] = pollutant_of
+) -> tuple[list[int], str]:
+    """The positions of the columns named after one pollutant, and its name."""
+    chosen = choose(table, table.header, wanted, meaning)
+    return [n for n, name in enumerate(table.header) if meaning(name) == chosen], chosen

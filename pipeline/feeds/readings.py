@@ -1,0 +1,134 @@
+"""What a format is given, what it gives back, and the steps that all formats share."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hazefield.pipeline.arrays import Mask, Vector
+from hazefield.pipeline.feeds.clock import Periods
+from hazefield.pipeline.feeds.numbers import read_numbers
+from hazefield.pipeline.feeds.report import quoted
+from hazefield.pipeline.feeds.results import Context, Sensor
+from hazefield.pipeline.feeds.settings import FeedSettings
+from hazefield.pipeline.feeds.tables.column import Column
+from hazefield.pipeline.feeds.tables.table import Row, Table
+from hazefield.pipeline.feeds.units import MICROGRAMS, to_micrograms, unit_of
+from hazefield.pipeline.feeds.words import key
+from hazefield.pipeline.stations import Station
+
+UNNAMED = "unnamed"
+# Missing only as a concentration: these are real longitudes and altitudes.
+_MISSING = (-99, -99.9, -99.99)
+
+
+@dataclass(frozen=True)
+class Request:
+    feed: FeedSettings
+    context: Context
+    stations: Sequence[Station]
+    sensors: Sequence[Sensor]
+
+
+@dataclass(frozen=True)
+class Values:
+    """Each row's concentration in µg/m³, NaN if it has no valid one."""
+
+    value: Vector
+    censored: Mask
+
+
+@dataclass(frozen=True)
+class Readings:
+    """One reading for each row of `table`.
+
+    Of several valid readings for one station and period, those of the lowest `rank` are averaged.
+    """
+
+    table: Table
+    station: Column
+    periods: Periods
+    values: Values
+    pollutant: str | None
+    rank: NDArray[np.float64] | None = None
+    superseded: Mask | None = None
+    stations: Sequence[Station] = ()
+    instrument: str = ""
+
+
+class Format(Protocol):
+    """A module that reads one layout of observations."""
+
+    KIND: str
+    TITLE: str
+
+    def recognises(self, header: Row, below: Sequence[Row]) -> bool: ...
+
+    def read(self, table: Table, request: Request) -> Readings: ...
+
+
+def has(header: Row, *keys: str) -> bool:
+    return set(keys) <= set(map(key, header))
+
+
+def concentrations(
+    table: Table,
+    column: Column,
+    unit: Column | str,
+    pollutant: str | None,
+    request: Request,
+    valid: Mask | None = None,
+) -> Values:
+    """The unit is one for all rows or one for each. If empty, it is the feed's or else µg/m³."""
+    numbers = read_numbers(table, column)
+    values = numbers.values
+    if np.isnan(values).all() and len(np.unique(column.codes[numbers.unreadable])) >= 5:
+        raise table.error(
+            f"the column {column.name!r} holds no numbers, but text like "
+            + quoted(column[int(numbers.unreadable.argmax())]),
+            "Write bare numbers, or name the right column in the feed's `columns`",
+        )
+    values[np.isin(values, _MISSING)] = np.nan
+    if valid is not None:
+        values[~valid] = np.nan
+    units = Column.constant(unit, len(table)) if isinstance(unit, str) else unit
+    factors = units.map(lambda text: _factor(table, text, pollutant, request.feed), float)
+    unknown = np.isnan(factors) & ~np.isnan(values)
+    cause = f"the unit {{}} cannot be converted to µg/m³ of {pollutant or 'an unnamed pollutant'}"
+    remedy = "Check the pollutant, or set the feed's `unit`"
+    if unknown.any() and (unknown | np.isnan(values)).all():
+        text = units[int(unknown.argmax())] or request.feed.unit or ""
+        raise table.error(cause.format(quoted(text)), remedy)
+    table.complain(unknown, units, cause, remedy)
+    values *= factors
+    return Values(values, numbers.censored & ~np.isnan(values))
+
+
+def _factor(table: Table, text: str, pollutant: str | None, feed: FeedSettings) -> float:
+    stated = unit_of(text)
+    if stated and feed.unit and stated != feed.unit:
+        cause = f"its unit is {stated}, but the feed says {feed.unit}"
+        raise table.error(cause, "Remove or correct the feed's `unit`")
+    unit = stated or feed.unit or (None if text else MICROGRAMS)
+    factor = to_micrograms(unit, pollutant)
+    if factor is None:
+        return np.nan
+    if stated or feed.unit:
+        table.report.note(f"unit: {unit}" + (f", times {factor:.6g}" if factor != 1 else ""))
+    else:
+        table.report.note(f"unit: taken as {MICROGRAMS} where none is stated")
+    return factor
+
+
+def sole_station(table: Table, request: Request, in_file_name: str | None = None) -> Column:
+    """For a file of one station that has no column for it. The pattern finds it in the name."""
+    base = re.split(r"[/\\]", table.report.file)[-1]
+    found = re.search(in_file_name, base) if in_file_name else None
+    name = request.feed.station or (found[1] if found else UNNAMED)
+    if name == UNNAMED:
+        cause = f"the file does not name its station, so that is called {UNNAMED!r}"
+        table.report.problem(None, cause, "Set the feed's `station`")
+    return Column.constant(name, len(table))

@@ -1,0 +1,71 @@
+"""What a reader has to say about a file: its faults, and how it was read."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hazefield.pipeline.arrays import Mask
+from hazefield.pipeline.errors import FileError, Problem
+
+MOST_PROBLEMS = 50
+
+
+@dataclass
+class Report:
+    file: str
+    problems: list[Problem] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    unlisted: int = 0
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def problem(self, line: int | None, cause: str, remedy: str) -> None:
+        if len(self.problems) < 20 * MOST_PROBLEMS:  # enough to sort by line before the cut
+            self.problems.append(Problem(self.file, line, cause, remedy))
+        else:
+            self.unlisted += 1
+
+    def rows(
+        self, lines: NDArray[np.int32], faulty: Mask, cause: Callable[[int], str], remedy: str
+    ) -> None:
+        """One problem for each faulty row. Past the first few, they are only counted."""
+        rows = np.flatnonzero(faulty)
+        for row in rows[:MOST_PROBLEMS].tolist():
+            self.problem(int(lines[row]), cause(row), remedy)
+        self.unlisted += max(0, len(rows) - MOST_PROBLEMS)
+
+    def refusal(self) -> FileError:
+        """The error for a file in which every row has a problem."""
+        first = min(self.problems, key=lambda problem: problem.line or 0)
+        return FileError(self.file, first.line, f"no row can be used: {first.cause}", first.remedy)
+
+
+def problems_of(reports: Sequence[Report], file: str) -> list[Problem]:
+    problems = [
+        problem
+        for report in reports
+        for problem in sorted(report.problems, key=lambda problem: problem.line or 0)
+    ]
+    rest = sum(report.unlisted for report in reports) + len(problems[MOST_PROBLEMS:])
+    if not rest:
+        return problems
+    count = Problem(file, None, f"{rest:,} more problems are not listed", "Correct these first")
+    return [*problems[:MOST_PROBLEMS], count]
+
+
+def notes_of(reports: Iterable[Report]) -> list[str]:
+    return list(dict.fromkeys(note for report in reports for note in report.notes))
+
+
+def quoted(text: str) -> str:
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def listed(names: Iterable[str], most: int = 12) -> str:
+    distinct = list(dict.fromkeys(names))
+    more = f" and {len(distinct) - most} more" if len(distinct) > most else ""
+    return ", ".join(map(quoted, distinct[:most])) + more

@@ -1,0 +1,1 @@
+"""Files of any usual kind, as tables of text."""

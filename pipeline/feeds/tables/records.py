@@ -1,0 +1,66 @@
+"""Tables in JSON: a list of records, bare or in a service's reply.
+
+Nested fields are named like `period.label`, and a record's number stands for its line.
+"""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from hazefield.pipeline.errors import FileError
+from hazefield.pipeline.feeds.report import Report
+from hazefield.pipeline.feeds.tables import limits
+from hazefield.pipeline.feeds.tables.body import gather
+from hazefield.pipeline.feeds.tables.table import Table, Wanted
+from hazefield.pipeline.feeds.text import decode
+
+_LISTS = ("results", "Data", "data")
+
+
+def read_records(raw: bytes, file: str, wanted: Wanted) -> list[Table]:
+    """No table at all for a reply that rightly has no records."""
+    limits.check(file, len(raw), limits.JSON_BYTES, "bytes of JSON")
+    try:
+        reply = json.loads(decode(raw, file), parse_float=str, parse_int=str)
+        records = [dict(_fields(record)) for record in _records(reply, file)]
+    except (json.JSONDecodeError, RecursionError) as error:
+        line = error.lineno if isinstance(error, json.JSONDecodeError) else None
+        cause = "the JSON is damaged or cut short"
+        raise FileError(file, line, cause, "Download or export it again") from None
+    if not records:
+        return []
+    header = list(dict.fromkeys(name for record in records for name in record))
+    limits.check(file, len(records) * len(header), limits.WORKBOOK_CELLS, "fields")
+    if not wanted.find([header])[0]:
+        raise wanted.not_found(file, [header])
+    rows = [[record.get(name, "") for name in header] for record in records]
+    lines = np.arange(1, len(rows) + 1, dtype=np.int32)
+    return [gather(Report(file, notes=["JSON"]), [header], None, [(lines, rows)], wanted)]
+
+
+def _records(reply: Any, file: str) -> list[dict[str, Any]]:
+    match reply:
+        # The rest of such a header repeats the caller's key, so none of it is quoted.
+        case {"Header": [{"status": "Failed"}]}:
+            raise FileError(file, None, "it is the reply to a failed request", "Request it again")
+        case dict():
+            reply = next((reply[name] for name in _LISTS if name in reply), None)
+    if not isinstance(reply, list) or not all(isinstance(record, dict) for record in reply):
+        cause = "the JSON holds no list of records"
+        raise FileError(file, None, cause, "Check that it is data, and not an error message")
+    return reply
+
+
+def _fields(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for name, value in record.items():
+        if isinstance(value, dict):
+            yield from _fields(value, f"{prefix}{name}.")
+        elif not isinstance(value, list):
+            yield _valid(prefix + name), "" if value is None else _valid(str(value))
+
+
+def _valid(text: str) -> str:
+    """JSON can spell half a surrogate pair, which is no character."""
+    return text if text.isascii() else text.encode(errors="replace").decode()

@@ -1,0 +1,38 @@
+"""Names compared without their case, accents, punctuation and units."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+_BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
+_TRAILING_UNIT = re.compile(r"[ _,]+(in )?([umn]g[ _/.]*m[-^]?3|pp[bm]v?)$")
+_LETTERS = str.maketrans({"ł": "l", "μ": "u", "−": "-", "φ": "", "λ": ""})
+_INVISIBLE = str.maketrans("", "", "\ufeff\u200b\u200e\u200f\x1a")
+_LONGEST_NAME = 200
+
+
+def trimmed(cell: str) -> str:
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFC", cell.translate(_INVISIBLE))
+    return cell.strip()
+
+
+def folded(text: str) -> str:
+    """Lower case and no accents, with PM₁₀ as pm10 and µg/m³ as ug/m3."""
+    letters = unicodedata.normalize("NFKD", text[:_LONGEST_NAME]).casefold().translate(_LETTERS)
+    return "".join(letter for letter in letters if not unicodedata.combining(letter)).strip()
+
+
+def without_brackets(text: str) -> str:
+    return _BRACKETS.sub("", text).strip()
+
+
+@lru_cache(maxsize=1 << 12)
+def key(name: str) -> str:
+    """`Station code` and `station_code` are both `stationcode`, and `Value (ppb)` is `value`."""
+    return re.sub(r"[\W_]+", "", _TRAILING_UNIT.sub("", without_brackets(folded(name))))
+
+
+def keys(names: str) -> frozenset[str]:
+    """The keys of some names with commas between them."""
+    return frozenset(key(name) for name in names.split(","))
