@@ -22,7 +22,7 @@ _PATTERNS = {
 }
 # Parts, sums and statistics of a pollutant are not that pollutant.
 _SOMETHING_ELSE = re.compile(
-    r"volatile|nitrogen oxides"
+    r"volatile|nitrogen oxides|running|rolling|moving|gleitend|media mobile|glissante"
     r"|(?:\b(?:in|im|nel|dans|en|w|as)\b|\b(?:pb|as|cd|ni|bap)) ?\(?(?:pm|no2)"
     r"|10 ?- ?2[.,]5|(?<![a-z])(?:nox|max\w*|massim\w*|min|minim\w*|flag|status|stato|valid\w*"
     r"|units?|count|aqi|index|sd|std|limit\w*|exceed\w*|superament\w*)(?![a-z])"

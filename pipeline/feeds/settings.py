@@ -36,7 +36,7 @@ class FeedSettings(Section):
     status: Literal["provisional", "validated"] = "provisional"
     columns: dict[str, Text] = Field(default_factory=dict)
     date_format: Text | None = None
-    stamps: Literal["start", "end"] | None = None
+    stamps: Literal["start", "end", "day"] | None = None
     unit: Text | None = None
     sheet: Text | None = None
     station: Text | None = None

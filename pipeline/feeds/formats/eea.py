@@ -21,7 +21,7 @@ from hazefield.pipeline.stations import Station
 KIND = "eea"
 TITLE = "the EEA"
 _POLLUTANTS = {"1": "so2", "5": "pm10", "8": "no2", "6001": "pm25"}
-_STANDS_IN_FOR_LOW_VALUE = 3
+_HALF_THE_DETECTION_LIMIT = 3
 
 
 def recognises(header: Row, below: Sequence[Row]) -> bool:
@@ -45,7 +45,7 @@ def read(table: Table, request: Request) -> Readings:
     unit = table.column("unit", "unitofmeasurement")
     column = table.column("value", "concentration")
     values = concentrations(table, column, unit, pollutant, request, validity > 0)
-    values.censored[(validity == _STANDS_IN_FOR_LOW_VALUE) & ~np.isnan(values.value)] = True
+    values.censored[(validity == _HALF_THE_DETECTION_LIMIT) & ~np.isnan(values.value)] = True
     points = table.column("samplingpoint")
     placed = _placed(points, table.get("airqualitystationeoicode"), request.stations)
     return Readings(table, points, periods, values, pollutant, stations=placed)

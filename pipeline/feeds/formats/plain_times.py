@@ -1,7 +1,7 @@
 """What the stamps of a plain table mean: days or hours, and an hour's start or its end."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from hazefield.pipeline.feeds.tables.table import Table
 from hazefield.pipeline.feeds.words import folded
 
 _SAYS_END = re.compile(r"(?<![a-z])(end|ending|ende|fine?)(?![a-z])")
+_RANGE = re.compile(r"(?<![\d:])(\d\d?):(\d\d) ?[-–] ?(\d\d?):\2$")
 _SAYS_START = re.compile(r"start|begin|from|inizio|debut|inicio")
 
 
@@ -29,6 +30,7 @@ class TimeColumns:
 
 def time_columns(table: Table, roles: Roles) -> TimeColumns:
     date, time, end = (roles.column(table, role) for role in ("date", "time", "end"))
+    date, time = (column and _without_ranges(column) for column in (date, time))
     if date and all(len(text) <= 2 for text in date.distinct()):
         year, month = roles.column(table, "year"), roles.column(table, "month")
         if year and month:
@@ -47,6 +49,15 @@ def time_columns(table: Table, roles: Roles) -> TimeColumns:
     )
 
 
+def _without_ranges(column: Column) -> Column:
+    """`04:00-05:00` is an hour, and no offset from UTC, if the whole column runs like that."""
+    ranges = [_RANGE.search(text) for text in column.distinct() if ":" in text]
+    if not ranges or not all(r and (int(r[3]) - int(r[1])) % 24 == 1 for r in ranges):
+        return column
+    starts = column.renamed(lambda text: _RANGE.sub(r"\1:\2", text))
+    return replace(starts, name=f"{column.name} (start)")
+
+
 def read_periods(
     table: Table, columns: TimeColumns, series: Codes, request: Request
 ) -> tuple[Periods, Codes]:
@@ -59,7 +70,7 @@ def read_periods(
         periods = clock.between(table, stamps, ends, zone)
     else:
         local = clock.in_zone(stamps, zone)[0]
-        daily = _daily_rows(stamps, local, series, stated=feed.stamps is not None)
+        daily = _daily_rows(table, stamps, local, series, feed.stamps)
         periods = clock.whole_days(_dates(table, columns, stamps, local, feed.stamps, daily))
         if not daily.all():
             marks = feed.stamps or _start_or_end(table, columns, stamps, local, ~daily)
@@ -70,15 +81,22 @@ def read_periods(
     return periods, _moments(stamps, periods)
 
 
-def _daily_rows(stamps: Stamps, local: Moments, series: Codes, stated: bool) -> Mask:
+def _daily_rows(
+    table: Table, stamps: Stamps, local: Moments, series: Codes, marks: str | None
+) -> Mask:
     wall = np.unique(stamps.wall[~np.isnat(stamps.wall)])
-    if len(wall) > 1 and len(set(clock.seconds_of_day(wall))) == 1:
+    if marks == "day" or (len(wall) > 1 and len(set(clock.seconds_of_day(wall))) == 1):
         return np.ones(len(series), dtype=bool)
-    if len(wall) == 1 and stated:  # one file for each hour, and this is midnight's
+    if len(wall) == 1 and marks:  # one file for each hour
         return np.zeros(len(series), dtype=bool)
+    if len(wall) == 1 and not clock.at_day_boundary(wall)[0]:
+        raise table.error(
+            f"every row is stamped {wall[0]}, which could be an hour or the whole day",
+            'Set the feed\'s `stamps` to "day", or to "start" or "end" for hours',
+        )
     boundary = clock.at_day_boundary(stamps.wall)
-    # Local midnights written in UTC. Alone, such a stamp is more likely one hour.
-    if len(wall) > 1 and clock.at_day_boundary(local).all():
+    # Local midnights written in UTC.
+    if clock.at_day_boundary(local).all():
         boundary[:] = True
     return clock.once_a_day(stamps, boundary, series) | (len(wall) == 0)
 

@@ -22,6 +22,7 @@ from hazefield.pipeline.feeds.words import key, trimmed
 Block: TypeAlias = tuple[Codes, list[list[str]]]
 """Some rows, after the line on which each starts."""
 
+_FEWEST_FIELDS = 3  # date, station and value
 _REMEMBERED = 200_000
 _UNIT = re.compile(
     r"[(\[].*[)\]]|.*(g ?/ ?m|gm-3|m/s|°|yyyy).*|pp[bm]|deg\w*|k?m|mm|%|units?", re.I
@@ -44,6 +45,7 @@ def gather(
     """`top` is the title rows and the header. Only separated text can have ragged rows."""
     *titles, header = [[trimmed(cell) for cell in row] for row in top]
     width = len(header)
+    limits.check_shape(report.file, 0, width)
     pool = _Pool()
     parts = [(np.empty(0, np.int32),) * 3 + (np.empty(0, bool),)]
     total = 0
@@ -168,7 +170,9 @@ def _ragged(table: Table, keep: Mask, sizes: Codes, spilt: Mask, short_rows: boo
     frequency = np.bincount(sizes[keep], minlength=1)
     usual = int(np.flatnonzero(frequency == frequency.max())[-1])
     named = max((n + 1 for n, name in enumerate(table.header) if name), default=0)
-    faulty = spilt.copy() if short_rows else spilt | (sizes < min(usual, named))
+    faulty = (
+        spilt.copy() if short_rows else spilt | (sizes < min(max(usual, _FEWEST_FIELDS), named))
+    )
     if table.separator == ",":
         # An unquoted 27,5 pushes its decimals into the next column, even if that was empty.
         for number in np.flatnonzero(keep & (sizes > max(usual, width))).tolist():
