@@ -1,7 +1,6 @@
 """Fields of concentration, uncertainty and risk, computed in blocks of bounded size."""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from hazefield.pipeline.arrays import Indices, Mask
 from hazefield.pipeline.assimilation import Belief
 from hazefield.pipeline.grid import Grid
 from hazefield.pipeline.places import Places
+from hazefield.pipeline.threads import in_threads
 
 # Cells times state entries in one block: 8 MB for each of a few working matrices.
 BLOCK_ENTRIES = 1_000_000
@@ -58,9 +58,7 @@ def map_fields(
         for field, column in zip(fields.values(), columns, strict=True):
             field.reshape(-1)[cells] = column
 
-    blocks = grid.blocks(max(BLOCK_ENTRIES // len(belief.state.mean), 256))
-    with ThreadPoolExecutor(threads) as pool:
-        list(pool.map(fill, blocks))
+    in_threads(fill, list(grid.blocks(max(BLOCK_ENTRIES // len(belief.state.mean), 256))), threads)
     return fields
 
 

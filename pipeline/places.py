@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from hazefield.pipeline.arrays import Indices, Labels, Mask, Matrix, Vector
+from hazefield.pipeline.projection import project
 
 EQUATOR_RADIUS_KM = 6378.137
 ECCENTRICITY_SQUARED = 6.69437999014e-3
@@ -99,6 +100,15 @@ class Places:
         """Where each of `others` is among these sites, or -1."""
         known = self._site_index
         return np.array([known.get(site, -1) for site in others.sites], dtype=np.intp)
+
+    @cached_property
+    def _projections(self) -> dict[str, tuple[Vector, Vector]]:
+        return {}
+
+    def projected(self, crs: str) -> tuple[Vector, Vector]:
+        if crs not in self._projections:
+            self._projections[crs] = project(self.lon, self.lat, crs)
+        return self._projections[crs]
 
     def distance_km(self, other: "Places") -> Matrix:
         distances: Matrix = cdist(self.position_km, other.position_km)

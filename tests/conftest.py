@@ -1,4 +1,5 @@
 import os
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -6,6 +7,9 @@ from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
 from support import missing
+from support.services import Postgres, Redis, Seaweed
+from support.simulation import readings, scattered
+from support.site import Site
 
 settings.register_profile(
     "seeded",
@@ -16,7 +20,7 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-for variable in [name for name in os.environ if name.startswith("HAZEFIELD_")]:
+for variable in [name for name in os.environ if name.startswith(("HAZEFIELD_", "AWS_"))]:
     del os.environ[variable]
 
 
@@ -33,3 +37,65 @@ def shared():
 def one_blas_thread():
     with threadpool_limits(1):
         yield
+
+
+@pytest.fixture
+def site(tmp_path):
+    return Site(tmp_path / "site")
+
+
+@pytest.fixture(scope="session")
+def network():
+    """Eight simulated stations and 40 days, across the start of a quarter."""
+    stations = scattered(8)
+    return stations, readings(stations, 40)
+
+
+@pytest.fixture(scope="session")
+def parameters(network, tmp_path_factory):
+    return Site(tmp_path_factory.mktemp("fit")).fill(*network).json("fit")
+
+
+@pytest.fixture
+def pinned(site, network, parameters):
+    return site.fill(*network).pin(parameters)
+
+
+@pytest.fixture
+def broker(tmp_path, monkeypatch):
+    with Redis(tmp_path) as server:
+        monkeypatch.setenv("HAZEFIELD_BROKER_URL", server.url)
+        monkeypatch.setenv("HAZEFIELD_POLL_SECONDS", "0.5")
+        yield server
+
+
+@pytest.fixture(scope="session")
+def postgres(tmp_path_factory):
+    log = tmp_path_factory.mktemp("postgres") / "log"
+    with tempfile.TemporaryDirectory() as folder, Postgres(Path(folder), log) as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def seaweed(tmp_path_factory):
+    with Seaweed(tmp_path_factory.mktemp("seaweed")) as server:
+        yield server
+
+
+@pytest.fixture(params=["sqlite and a folder", "postgresql and s3"])
+def backend(request, monkeypatch):
+    """Runs a test on each kind of storage. Calling it switches to a new, empty installation."""
+
+    def switch():
+        if request.param == "postgresql and s3":
+            database, store = (
+                request.getfixturevalue("postgres"),
+                request.getfixturevalue("seaweed"),
+            )
+            monkeypatch.setenv("HAZEFIELD_DATABASE_URL", database.new_database())
+            monkeypatch.setenv("HAZEFIELD_STORE_URL", store.new_store())
+            for variable, value in store.environment.items():
+                monkeypatch.setenv(variable, value)
+
+    switch()
+    return switch

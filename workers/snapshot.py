@@ -2,7 +2,10 @@
 
 from collections.abc import Iterable
 from datetime import date
-from functools import cached_property
+from functools import cached_property, partial
+from threading import Lock
+
+from cachetools import LRUCache, cached
 
 from hazefield.pipeline.covariates.layers import Layer
 from hazefield.pipeline.covariates.lookup import REACH, Covariates
@@ -13,8 +16,17 @@ from hazefield.pipeline.inputs import Inputs
 from hazefield.pipeline.settings import Settings
 from hazefield.pipeline.stations import StationList
 from hazefield.storage import documents, layers, readings, versions
-from hazefield.storage.database import Row
+from hazefield.storage.database import Database, Row
 from hazefield.workers.project import Project
+
+LAYER_CACHE_BYTES = 256 * 2**20
+
+
+# A digest always means the same layer, so a process can keep them from one job to the next.
+@cached(LRUCache(LAYER_CACHE_BYTES, lambda layer: layer.size_bytes), lock=Lock())
+def _stored_layer(database: Database, digest: str) -> Layer:
+    with database.reading() as transaction:
+        return layers.load(transaction, digest)
 
 
 class Snapshot:
@@ -55,14 +67,12 @@ class Snapshot:
             digests = layers.digests(transaction, first - REACH, last + REACH, self.as_of)
         wanted = self.settings.covariates
         configured = {key: d for key, d in digests.items() if getattr(wanted, key.source)}
-        covariates = Covariates(configured, self._layer, self.stations)
+        covariates = Covariates(
+            configured, partial(_stored_layer, self.project.database), self.stations
+        )
         return Inputs((first, last), values, self.stations, decisions, covariates, self.settings)
 
     def covariates_to_fit(self, inputs: Inputs) -> list[str]:
         use = self.settings.covariates.use
         names = inputs.covariates.names
         return [n for n in names if use is None or n in map(plain_name, use) or is_area_share(n)]
-
-    def _layer(self, digest: str) -> Layer:
-        with self.project.database.reading() as transaction:
-            return layers.load(transaction, digest)

@@ -12,7 +12,7 @@ from hazefield.pipeline.arrays import Indices, Vector
 from hazefield.pipeline.digests import digest
 from hazefield.pipeline.packing import Arrays, pack, unpack
 from hazefield.pipeline.places import Places
-from hazefield.pipeline.projection import is_geographic, project
+from hazefield.pipeline.projection import is_geographic
 
 FORMAT_VERSION = 1
 
@@ -39,9 +39,13 @@ class Raster:
     def digest(self) -> str:
         return digest(self.crs, self.x.tobytes(), self.y.tobytes(), self.values.tobytes())
 
+    @property
+    def size_bytes(self) -> int:
+        return self.values.nbytes + len(self.crs)
+
     def sample(self, at: Places) -> Vector:
         """Bilinear, from the corners that have a value; NaN more than a cell past the edge."""
-        x, y = project(at.lon, at.lat, self.crs)
+        x, y = at.projected(self.crs)
         if is_geographic(self.crs):
             west = (self.x[0] + self.x[-1]) / 2 - 180
             x = (x - west) % 360 + west
@@ -61,6 +65,10 @@ class ByStation:
     @cached_property
     def digest(self) -> str:
         return digest(self.values)
+
+    @property
+    def size_bytes(self) -> int:
+        return 150 * len(self.values)
 
     def sample(self, at: Places) -> Vector:
         return np.array([self.values.get(name, np.nan) for name in at.station.tolist()])

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from hazefield.pipeline.arrays import Vector
-from hazefield.pipeline.covariates.layers import ByStation, Layer, LayerKey, Source
+from hazefield.pipeline.covariates.layers import Layer, LayerKey, Source
 from hazefield.pipeline.covariates.names import ALTITUDE, is_area_share, lagged
 from hazefield.pipeline.days import DAY
 from hazefield.pipeline.places import Places, interpolate
@@ -26,8 +26,8 @@ class Covariates:
         self, digests: Mapping[LayerKey, str], load: Callable[[str], Layer], stations: StationList
     ) -> None:
         self._digests = digests
-        self._load = lru_cache(maxsize=32)(load)
-        self._stations = stations
+        self._load = load
+        self._listed_on = lru_cache(maxsize=4)(stations.on)
         self._daily = {key.name for key in digests if key.day is not None}
         self.names = sorted({key.name for key in digests} - {ALTITUDE})
         self.elevation = digests.get(LayerKey("grid", ALTITUDE, None))
@@ -46,11 +46,11 @@ class Covariates:
         parts: list[object] = []
         for label, name, on in self._uses(day, names):
             for key in self._keys(name, on):
-                parts += [label, self._digests[key]]
-                if key.source == "stations" and isinstance(table := self._layer(key), ByStation):
-                    listed = self._stations.on(on)
-                    tabled = listed[np.isfinite(table.sample(listed))]
-                    parts += [tabled.lon.tobytes(), tabled.lat.tobytes()]
+                parts.append(f"{label} {self._digests[key]}".encode())
+                if key.source == "stations":
+                    listed = self._listed_on(on)
+                    in_table = np.isfinite(self._layer(key).sample(listed))
+                    parts += [listed.lon[in_table].tobytes(), listed.lat[in_table].tobytes()]
         return parts
 
     def fallbacks(self, day: date, names: Sequence[str]) -> list[str]:
@@ -83,11 +83,11 @@ class Covariates:
 
     def _values(self, at: Places, name: str, day: date) -> Vector:
         values = np.full(len(at), np.nan)
-        layers = [self._layer(key) for key in self._keys(name, day)]
-        for layer in layers:
+        keys = self._keys(name, day)
+        for key in keys:
             if (lacking := np.isnan(values)).any():
-                values[lacking] = layer.sample(at[lacking])
-        if layers and isinstance(layers[0], ByStation) and (lacking := np.isnan(values)).any():
-            listed = self._stations.on(day)
-            values[lacking] = interpolate(listed, layers[0].sample(listed), at[lacking])
+                values = np.where(lacking, self._layer(key).sample(at), values)
+        if keys and keys[0].source == "stations" and (lacking := np.isnan(values)).any():
+            listed = self._listed_on(day)
+            values[lacking] = interpolate(listed, self._layer(keys[0]).sample(listed), at[lacking])
         return values

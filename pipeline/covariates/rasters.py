@@ -104,7 +104,7 @@ def _read_netcdf(path: Path, file: str, wanted: Wanted) -> Layers:
 
 def _axis(dataset: xr.Dataset, letter: str, file: str) -> xr.DataArray:
     for name in dataset.indexes:
-        axis = dataset.coords[name]
+        axis = dataset.coords[str(name)]
         names = {str(name).lower(), axis.attrs.get("standard_name")}
         if axis.attrs.get("axis") == letter or names & AXIS_NAMES[letter]:
             return axis

@@ -15,6 +15,7 @@ from hazefield.pipeline.kalman.system import Gaussian, System
 
 # Above this many entries, a loading that only picks rows is cheaper to apply as a sparse matrix.
 SPARSE_FROM = 30_000
+SPARSE_SHARE = 0.05
 
 
 def predict(state: Gaussian, system: System) -> Gaussian:
@@ -72,7 +73,7 @@ class Innovation:
 
 
 def innovate(state: Gaussian, loading: Matrix, noise: Matrix, values: Vector) -> Innovation:
-    sparse = loading.size > SPARSE_FROM and np.count_nonzero(loading) < loading.size / 20
+    sparse = loading.size > SPARSE_FROM and np.count_nonzero(loading) < SPARSE_SHARE * loading.size
     operator = csr_array(loading) if sparse else loading
     cross = operator @ state.covariance
     return Innovation(values - operator @ state.mean, operator @ cross.T + noise, cross)

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 
@@ -21,6 +20,7 @@ from hazefield.pipeline.models.regression import Regressors
 from hazefield.pipeline.models.transform import Transform, rounded
 from hazefield.pipeline.places import Places
 from hazefield.pipeline.settings import ModelSettings
+from hazefield.pipeline.threads import in_threads
 
 EXACT_UP_TO_SITES = 80
 BLOCK_SITES = 45
@@ -59,8 +59,7 @@ def fit_field(
     blocks = [block_of(start, network[group], history) for group in groups]
 
     def objective(values: Mapping[str, float]) -> tuple[float, dict[str, float]]:
-        with ThreadPoolExecutor(threads) as pool:
-            parts = list(pool.map(partial(log_likelihood, with_values(start, values)), blocks))
+        parts = in_threads(partial(log_likelihood, with_values(start, values)), blocks, threads)
         slopes = {name: sum(part[1][name] for part in parts) for name in values}
         return sum(part[0] for part in parts), slopes
 

@@ -163,15 +163,17 @@ def _varying(values: Vector) -> Vector | None:
 
 
 def _levels(network: Places) -> tuple[Level, ...]:
-    """Types are measured from background, which maps show; areas from the network's mix."""
-    levels = []
-    types = Counter(label for label in network.type.tolist() if label)
-    baseline = (
-        "background" if "background" in types else max(types, key=types.__getitem__, default="")
+    """Types are measured from background, which maps show.
+
+    Areas are measured from the commonest, and centred, so that maps show the network's mix.
+    """
+    types, areas = (Counter(sorted(filter(None, c.tolist()))) for c in (network.type, network.area))
+    by_type = [value for value, _ in types.most_common()]
+    by_type.sort(key=lambda value: value != "background")
+    return (
+        *(Level(of="type", value=value, share=0) for value in sorted(by_type[1:])),
+        *(
+            Level(of="area", value=value, share=rounded(count / areas.total()))
+            for value, count in sorted(areas.most_common()[1:])
+        ),
     )
-    levels += [Level(of="type", value=v, share=0) for v in sorted(types) if v != baseline]
-    areas = Counter(label for label in network.area.tolist() if label)
-    if len(areas) > 1:
-        shares = {value: rounded(count / areas.total()) for value, count in areas.items()}
-        levels += [Level(of="area", value=v, share=shares[v]) for v in sorted(areas)]
-    return tuple(levels)

@@ -118,7 +118,13 @@ def _stations(transaction: Transaction, old: int, new: int) -> Iterator[str]:
             yield f"station: {name} moved; it has {len(now)} positions, where it had {len(was)}"
         else:
             edits = (edit for pair in zip(was, now, strict=True) for edit in changed_keys(*pair))
-            yield f"station: {name}: " + ", ".join(f"{k} {a} -> {b}" for k, a, b in edits)
+            yield f"station: {name}: " + ", ".join(
+                f"{k} {_shown(a)} -> {_shown(b)}" for k, a, b in edits
+            )
+
+
+def _shown(value: object) -> str:
+    return "none" if value in (None, "") else str(value)
 
 
 def _covariates(transaction: Transaction, first: date, last: date, old: int, new: int) -> list[str]:

@@ -1,0 +1,38 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt
+
+.PHONY: demo test lint chaos accuracy services
+
+demo: .venv/.installed
+	$(BIN)/hazefield demo
+
+test: .venv/.tools services
+	$(BIN)/pytest -n 2 --dist loadfile
+
+lint: .venv/.tools
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Hundreds of faults against real workers and servers.
+chaos: .venv/.tools services
+	CHAOS_FAULTS=$(or $(FAULTS),200) $(BIN)/pytest -s tests/workers/test_chaos.py
+
+# The figures in docs/figures.md that are too slow for `make test`.
+accuracy: .venv/.tools
+	$(BIN)/pytest -s -m slow
+
+services:
+	sh tests/install-services.sh
+
+.venv/.installed: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: make PYTHON=python3.11")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(INSTALL) -e .
+	touch $@
+
+.venv/.tools: .venv/.installed
+	$(INSTALL) -e '.[test,lint]'
+	touch $@

@@ -1,0 +1,24 @@
+"""Spread independent pieces of array work over threads."""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import TypeVar
+
+Piece = TypeVar("Piece")
+Result = TypeVar("Result")
+
+
+@cache
+def _pool(threads: int, process: int) -> ThreadPoolExecutor:
+    # Threads are kept, because PROJ sets itself up anew in each; a forked process needs its own.
+    return ThreadPoolExecutor(threads)
+
+
+def in_threads(
+    work: Callable[[Piece], Result], pieces: Sequence[Piece], threads: int
+) -> list[Result]:
+    if threads == 1 or len(pieces) == 1:
+        return [work(piece) for piece in pieces]
+    return list(_pool(threads, os.getpid()).map(work, pieces))

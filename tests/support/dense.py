@@ -1,0 +1,45 @@
+"""The field model as one joint Gaussian over all places and days, solved by brute force."""
+
+import numpy as np
+from pyproj import Transformer
+from scipy.special import gamma, kv
+from scipy.stats import multivariate_normal
+
+TO_CARTESIAN = Transformer.from_crs("EPSG:4979", "EPSG:4978", always_xy=True)
+
+
+def correlation(distance, range_km, nu):
+    u = np.sqrt(8 * nu) * distance / range_km
+    with np.errstate(invalid="ignore"):
+        return np.where(u == 0, 1, 2 ** (1 - nu) / gamma(nu) * u**nu * kv(nu, u))
+
+
+class Dense:
+    """Entries are (day, place) pairs in row-major order; every place has parts of its own."""
+
+    def __init__(self, model, places, days):
+        ground = np.column_stack(TO_CARTESIAN.transform(places.lon, places.lat, 0 * places.lon))
+        position = np.column_stack([ground, model.height_factor * places.altitude]) / 1000
+        distance = np.linalg.norm(position[:, None] - position, axis=2)
+        lag = np.abs(np.subtract.outer(np.arange(days), np.arange(days)))
+        (slope,) = model.regressors.slopes
+        height = (places.altitude - slope.centre) / slope.spread
+        self.signal = np.kron(np.ones_like(lag), 1 + 0.25**2 * np.outer(height, height))
+        for field in model.fields.values():
+            space = field.variance * correlation(distance, field.range_km, model.smoothness)
+            space += (field.own_variance + 1e-6 * field.variance) * np.eye(len(places))
+            self.signal += np.kron(field.persistence**lag, space)
+        self.covariance = self.signal + model.noise_variance * np.eye(len(self.signal))
+        self.mean = model.regressors.mean_level
+
+    def log_likelihood(self, z):
+        seen = np.isfinite(z.ravel())
+        law = multivariate_normal(np.full(seen.sum(), self.mean), self.covariance[seen][:, seen])
+        return law.logpdf(z.ravel()[seen])
+
+    def posterior(self, z):
+        """The mean and covariance of a new reading at every entry."""
+        seen = np.isfinite(z.ravel())
+        weights = np.linalg.solve(self.covariance[seen][:, seen], self.signal[seen])
+        mean = self.mean + (z.ravel()[seen] - self.mean) @ weights
+        return mean, self.covariance - self.signal[:, seen] @ weights

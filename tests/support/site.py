@@ -1,0 +1,167 @@
+"""A project in a folder, used as an agency would use it."""
+
+import io
+import json
+import os
+import time
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from click.testing import CliRunner
+
+from hazefield.ops.cli.main import hazefield
+from hazefield.storage import schema
+from hazefield.workers.project import opened
+from hazefield.workers.runner import Runner
+
+
+def toml_value(value):
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{k} = {toml_value(v)}" for k, v in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(toml_value, value)) + "]"
+    return value.isoformat() if isinstance(value, date) else json.dumps(value, default=str)
+
+
+def load(content):
+    return xr.load_dataset(content, engine="netcdf4")
+
+
+@dataclass
+class Site:
+    folder: Path
+
+    def __post_init__(self):
+        self.file = self.folder / "hazefield.toml"
+        self.settings = {
+            "name": "test",
+            "pollutant": "pm10",
+            "feeds": [{"path": "incoming/*.csv", "stations": "stations.csv"}],
+            "grid": {"resolution_km": 10},
+        }
+        self.configure()
+
+    def configure(self, **settings):
+        """A key that is set to None is removed."""
+        self.settings = {k: v for k, v in (self.settings | settings).items() if v is not None}
+        lines = (f"{key} = {toml_value(value)}\n" for key, value in self.settings.items())
+        self.write(self.file.name, "".join(lines))
+        return self
+
+    def write(self, name, content):
+        """The file appears whole, and dated a minute ago, so that nothing waits for it."""
+        if isinstance(content, pd.DataFrame):
+            content = content.to_csv(index=False)
+        if isinstance(content, xr.Dataset):
+            content = bytes(content.to_netcdf(engine="netcdf4"))
+        path = self.folder / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        partial = path.with_name(f".{path.name}.part")
+        partial.write_bytes(content.encode() if isinstance(content, str) else content)
+        os.utime(partial, (time.time() - 60,) * 2)
+        return partial.replace(path)
+
+    def fill(self, stations, readings):
+        self.write("stations.csv", stations)
+        self.write("incoming/0.csv", readings)
+        return self
+
+    def pin(self, document):
+        self.write("parameters.json", json.dumps(document))
+        return self.configure(model={"parameters": "parameters.json"})
+
+    def command(self, *arguments, status=0):
+        words = [*map(str, arguments), "-c", str(self.file)]
+        result = CliRunner().invoke(hazefield, words, catch_exceptions=False)
+        assert result.exit_code == status, result.output
+        assert "Traceback" not in result.output
+        assert "a bug" not in result.output
+        return result
+
+    def json(self, *arguments):
+        return json.loads(self.command(*arguments, "--json").stdout)
+
+    def table(self, *arguments):
+        text = self.command(*arguments).stdout
+        table = pd.read_csv(io.StringIO(text), dtype={"station": str, "reason": str})
+        return table.fillna({"reason": ""}) if "reason" in table else table
+
+    def predict(self, points, *arguments):
+        return self.table("predict", "--at", self.write("points.csv", points), *arguments)
+
+    def open(self, now=None):
+        return opened(self.file, *([lambda: now] if now else []))
+
+    def run(self, through=None, publish_from=None, now=None):
+        with self.open(now) as project:
+            runner = Runner(project)
+            runner.run(through, publish_from)
+        assert not runner.failures
+        return self
+
+    def path(self, day, kind="daily"):
+        name = f"{self.settings['name']}_{day}.nc"
+        return self.folder / "data" / "products" / kind / str(day)[:4] / name
+
+    def map(self, day):
+        return load(self.path(day)).isel(time=0)
+
+    def contents(self, kind="daily"):
+        """The bytes of each public file by its day, from whichever store is in use."""
+        with self.open() as project:
+            keys = sorted(project.store.listing(f"products/{kind}"))
+            return {Path(key).stem[-10:]: project.store.get(key) for key in keys}
+
+    def all_contents(self):
+        kinds = ("daily", "forecast", "bulletin")
+        return {f"{kind} {day}": c for kind in kinds for day, c in self.contents(kind).items()}
+
+    def revisions(self):
+        return {day: load(content).attrs["revision"] for day, content in self.contents().items()}
+
+    def stamps(self):
+        """What would show that any product or checkpoint was written again."""
+        files = (
+            p for f in ("products", "checkpoints") for p in (self.folder / "data" / f).rglob("*")
+        )
+        return {
+            path: (path.stat().st_ino, path.stat().st_mtime_ns) for path in files if path.is_file()
+        }
+
+
+def assert_same_products(ours, theirs):
+    """The same days, fingerprints and numbers, to the bit. Only the bookkeeping may differ."""
+    assert list(ours) == list(theirs)
+    assert ours
+    for day in ours:
+        if not ours[day].startswith(b"\x89HDF"):
+            assert ours[day] == theirs[day]
+            continue
+        a, b = load(ours[day]), load(theirs[day])
+        for dataset in (a, b):
+            del dataset.attrs["revision"], dataset.attrs["parameter_version"]
+        xr.testing.assert_identical(a, b)
+
+
+def cells(field):
+    return field.to_numpy()[np.isfinite(field.to_numpy())]
+
+
+def real_site(folder, data, observations="observations.csv", **settings):
+    """A project that reads one of the real networks in place."""
+    feed = {"path": data / observations, "stations": data / "stations.csv"}
+    region = data / "region.geojson"
+    grid = {"resolution_km": 20} | ({"region": region} if region.exists() else {})
+    return Site(folder).configure(**({"feeds": [feed], "grid": grid} | settings))
+
+
+def copy_parameter_versions(source, target):
+    """Give a new project the versions of another, as a clean run needs."""
+    with source.open() as project, project.database.reading() as transaction:
+        rows = [row._asdict() for row in transaction.rows(schema.parameter_versions)]
+    with target.open() as project, project.database.writing() as transaction:
+        transaction.insert(schema.parameter_versions, *(row | {"change": 0} for row in rows))
