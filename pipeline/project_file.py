@@ -32,7 +32,9 @@ def read_settings(path: Path) -> Settings:
 
 def parse_settings(text: str, file: str) -> Settings:
     try:
-        return Settings.model_validate(tomllib.loads(text))
+        return Settings.model_validate(
+            tomllib.loads(text.replace("\xa0=", " =").replace("=\xa0", "= "))
+        )
     except tomllib.TOMLDecodeError as error:
         line = re.search(r"at line (\d+)", str(error))
         raise FileError(

@@ -1,8 +1,9 @@
 """The keys of the project file."""
 
 import re
+import unicodedata
 from datetime import date, time
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import (
@@ -113,6 +114,7 @@ class Settings(Section):
     @field_validator("name")
     @classmethod
     def _usable_in_file_names(cls, name: str) -> str:
+        name = unicodedata.normalize("NFC", name)
         if not re.fullmatch(r"\w[\w .-]{0,79}", name) or name != name.rstrip():
             raise ValueError(
                 "it becomes part of file names. Use up to 80 letters, digits, spaces, dots, "
@@ -136,6 +138,10 @@ class Settings(Section):
         if len({feed.path for feed in self.feeds}) < len(self.feeds):
             raise ValueError("two feeds have the same path. Give each feed its own files")
         return self
+
+    def stored(self) -> dict[str, Any]:
+        """Without the defaults, so that a release that adds a key does not look like an edit."""
+        return self.model_dump(mode="json", exclude_defaults=True)
 
     @property
     def zone(self) -> ZoneInfo:

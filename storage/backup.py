@@ -109,6 +109,14 @@ class Backup:
     project_file: bytes
 
 
+def looks_like_backup(path: Path) -> bool:
+    try:
+        with tarfile.open(path) as archive:
+            return next((member.name for member in archive), None) == MANIFEST
+    except (OSError, EOFError, tarfile.TarError, zlib.error):
+        return False
+
+
 def check_backup(path: Path) -> Backup:
     """Read to the end, where gzip's checksum is, before anything is replaced."""
     try:

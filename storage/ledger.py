@@ -15,6 +15,7 @@ STEPS, JOBS = schema.steps, schema.jobs
 
 class Step(StrEnum):
     INGEST = "ingest"
+    PULL = "pull"
     FIT = "fit"
     ASSIMILATE = "assimilate"
     PUBLISH = "publish"

@@ -160,6 +160,7 @@ reports = _table(  # what the filter made of a day; replaced when the day is rep
     _given("fingerprint", Text),
     _given("stations_reporting", Integer),
     _given("verdicts", JSON),
+    _given("errors", JSON),
 )
 
 revisions = _table(
@@ -175,4 +176,50 @@ revisions = _table(
     Column("parameter_version", Integer),
     _given("public", Boolean),  # the public path is known to hold this revision
     _given("pruned", Boolean, False),
+)
+
+assessments = _table(  # each zone's figures and rule probabilities; replaced on replay
+    "assessments",
+    _key("day", Date),
+    _given("fingerprint", Text),
+    _given("zones", JSON),
+)
+
+alerts = _table(  # one row for each episode
+    "alerts",
+    _key("id", Text),
+    _given("kind", Text),  # risk or health
+    _given("rule", Text),
+    _given("zone", Text),  # for health: the station, or "" for the whole network
+    _given("state", Text),  # open, cleared, retracted or merged
+    _given("level", Integer),
+    _given("first_day", Date),
+    _given("last_day", Date),  # on which its cause held
+    Column("cleared_on", Date),
+    _given("facts", JSON),
+    Index("alerts_by_end", "project", "cleared_on"),
+)
+
+messages = _table(
+    "messages",
+    _key("alert", Text),
+    _key("number", Integer),
+    _given("event", Text),  # raised, escalated, cleared or retracted
+    _given("day", Date),
+    _given("at", Double),
+    _given("title", Text),
+    _given("body", Text),
+    Column("cap", Text),
+    Column("withheld", Text),  # why it is listed but not sent
+)
+
+deliveries = _table(  # the outbox
+    "deliveries",
+    _key("alert", Text),
+    _key("number", Integer),
+    _key("recipient", Text),  # a label, never an address with its secrets
+    _given("state", Text),  # pending, sent, expired or dropped
+    _given("attempts", Integer, 0),
+    Column("error", Text),
+    Index("deliveries_by_state", "project", "state"),
 )

@@ -1,7 +1,7 @@
 """Commands that show, correct, explain and keep the archive."""
 
 from dataclasses import asdict
-from datetime import date
+from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Literal
 
@@ -93,11 +93,15 @@ def explain(console: Console, file: Path, is_json: bool, day: date) -> None:
 @click.pass_obj
 def backup(console: Console, file: Path, target: Path) -> None:
     """Write a consistent copy of the project's database rows and published revisions."""
-    from hazefield.storage.backup import write_backup
+    from hazefield.storage.backup import looks_like_backup, write_backup
     from hazefield.workers.project import opened
 
     if not target.absolute().parent.is_dir():
         raise InputError(f"{target}: its folder does not exist. Make it first.")
+    if target.exists() and target.stat().st_size and not looks_like_backup(target):
+        raise InputError(
+            f"{target} exists and is not a backup, so it is left alone. Choose another name."
+        )
     with opened(file) as project:
         lacking = write_backup(
             project.database, project.store, file.read_bytes(), target.absolute()
@@ -133,7 +137,8 @@ def restore(console: Console, file: Path, source: Path) -> None:
         with project.database.reading() as transaction:
             is_in_use = transaction.last(schema.changes) is not None
         if is_in_use:
-            replaced = folder / f"replaced-{project.name}-{round(project.clock())}.backup"
+            stamp = datetime.now(UTC).strftime("%Y%m%dT%H%M%S.%f")
+            replaced = folder / f"replaced-{project.name}-{stamp}.backup"
             write_backup(project.database, project.store, file.read_bytes(), replaced)
             console.tell(f"What was here is kept in {replaced}.")
         restore_backup(found, project.database, project.store, folder)

@@ -4,7 +4,7 @@ import io
 import json
 import os
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 
@@ -15,6 +15,7 @@ from click.testing import CliRunner
 
 from hazefield.ops.cli.main import hazefield
 from hazefield.storage import schema
+from hazefield.workers.celery_app import work_once
 from hazefield.workers.project import opened
 from hazefield.workers.runner import Runner
 
@@ -29,6 +30,13 @@ def toml_value(value):
 
 def load(content):
     return xr.load_dataset(content, engine="netcdf4")
+
+
+def work_until_idle(project):
+    """What a Celery worker does after one beat."""
+    work_once(replace(project, poll_seconds=0))
+    while work_once(replace(project, poll_seconds=3600)):
+        pass
 
 
 @dataclass
@@ -103,6 +111,11 @@ class Site:
         assert not runner.failures
         return self
 
+    def work(self, now=None):
+        with self.open(now) as project:
+            work_until_idle(project)
+        return self
+
     def path(self, day, kind="daily"):
         name = f"{self.settings['name']}_{day}.nc"
         return self.folder / "data" / "products" / kind / str(day)[:4] / name
@@ -122,6 +135,15 @@ class Site:
 
     def revisions(self):
         return {day: load(content).attrs["revision"] for day, content in self.contents().items()}
+
+    def parameter_versions(self):
+        with self.open() as project, project.database.reading() as transaction:
+            return [row._asdict() for row in transaction.rows(schema.parameter_versions)]
+
+    def give_parameter_versions(self, rows):
+        """A clean run has the same versions as the run that it is compared with."""
+        with self.open() as project, project.database.writing() as transaction:
+            transaction.insert(schema.parameter_versions, *(row | {"change": 0} for row in rows))
 
     def stamps(self):
         """What would show that any product or checkpoint was written again."""
@@ -157,11 +179,3 @@ def real_site(folder, data, observations="observations.csv", **settings):
     region = data / "region.geojson"
     grid = {"resolution_km": 20} | ({"region": region} if region.exists() else {})
     return Site(folder).configure(**({"feeds": [feed], "grid": grid} | settings))
-
-
-def copy_parameter_versions(source, target):
-    """Give a new project the versions of another, as a clean run needs."""
-    with source.open() as project, project.database.reading() as transaction:
-        rows = [row._asdict() for row in transaction.rows(schema.parameter_versions)]
-    with target.open() as project, project.database.writing() as transaction:
-        transaction.insert(schema.parameter_versions, *(row | {"change": 0} for row in rows))

@@ -11,7 +11,7 @@ from hazefield.storage import ledger
 from hazefield.workers.intake import geography
 from support import simulation
 from support.simulation import day
-from support.site import Site, assert_same_products, copy_parameter_versions
+from support.site import Site, assert_same_products
 
 DAYS, FIRST_DAYS, EVENTS = 62, 31, 14
 SEEDS = range(int(os.environ.get("HISTORIES", "4")))
@@ -159,7 +159,7 @@ class Agency:
             clean.write(f"validated/{number}.csv", as_csv(of_day))
         for (number, station), action in self.decisions.items():
             flag(clean, action, station, number, number)
-        copy_parameter_versions(self.site, clean)
+        clean.give_parameter_versions(self.site.parameter_versions())
         return clean.run(publish_from=day(14))
 
 

@@ -36,8 +36,7 @@ def changed_keys(before: dict[str, Any], after: dict[str, Any]) -> Iterator[tupl
 
 def store_settings(work: Work, settings: Settings) -> list[int]:
     """Returns the number of each feed."""
-    # Without the defaults, a release that adds a key does not look like an edit.
-    body = settings.model_dump(mode="json", exclude_defaults=True)
+    body = settings.stored()
     source, now = work.project.file.name, work.project.clock()
     with work.committing() as transaction:
         before = documents.read(transaction, "settings") or body

@@ -73,4 +73,5 @@ def _report(night: Night, fingerprint: str) -> dict[str, Any]:
         "fingerprint": fingerprint,
         "stations_reporting": int(night.inputs.reporting(night.day).sum()),
         "verdicts": [asdict(verdict) for verdict in night.verdicts()],
+        "errors": {},
     }

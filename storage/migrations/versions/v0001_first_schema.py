@@ -9,6 +9,30 @@ down_revision = None
 
 def upgrade() -> None:
     op.create_table(
+        "alerts",
+        sa.Column("project", sa.Text(), nullable=False),
+        sa.Column("id", sa.Text(), nullable=False),
+        sa.Column("kind", sa.Text(), nullable=False),
+        sa.Column("rule", sa.Text(), nullable=False),
+        sa.Column("zone", sa.Text(), nullable=False),
+        sa.Column("state", sa.Text(), nullable=False),
+        sa.Column("level", sa.Integer(), nullable=False),
+        sa.Column("first_day", sa.Date(), nullable=False),
+        sa.Column("last_day", sa.Date(), nullable=False),
+        sa.Column("cleared_on", sa.Date(), nullable=True),
+        sa.Column("facts", sa.JSON(), nullable=False),
+        sa.PrimaryKeyConstraint("project", "id"),
+    )
+    op.create_index("alerts_by_end", "alerts", ["project", "cleared_on"], unique=False)
+    op.create_table(
+        "assessments",
+        sa.Column("project", sa.Text(), nullable=False),
+        sa.Column("day", sa.Date(), nullable=False),
+        sa.Column("fingerprint", sa.Text(), nullable=False),
+        sa.Column("zones", sa.JSON(), nullable=False),
+        sa.PrimaryKeyConstraint("project", "day"),
+    )
+    op.create_table(
         "blobs",
         sa.Column("project", sa.Text(), nullable=False),
         sa.Column("digest", sa.Text(), nullable=False),
@@ -34,6 +58,18 @@ def upgrade() -> None:
         sa.Column("reason", sa.Text(), nullable=False),
         sa.PrimaryKeyConstraint("project", "change"),
     )
+    op.create_table(
+        "deliveries",
+        sa.Column("project", sa.Text(), nullable=False),
+        sa.Column("alert", sa.Text(), nullable=False),
+        sa.Column("number", sa.Integer(), nullable=False),
+        sa.Column("recipient", sa.Text(), nullable=False),
+        sa.Column("state", sa.Text(), nullable=False),
+        sa.Column("attempts", sa.Integer(), nullable=False),
+        sa.Column("error", sa.Text(), nullable=True),
+        sa.PrimaryKeyConstraint("project", "alert", "number", "recipient"),
+    )
+    op.create_index("deliveries_by_state", "deliveries", ["project", "state"], unique=False)
     op.create_table(
         "documents",
         sa.Column("project", sa.Text(), nullable=False),
@@ -80,6 +116,20 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("project", "day", "source", "name", "change"),
     )
     op.create_table(
+        "messages",
+        sa.Column("project", sa.Text(), nullable=False),
+        sa.Column("alert", sa.Text(), nullable=False),
+        sa.Column("number", sa.Integer(), nullable=False),
+        sa.Column("event", sa.Text(), nullable=False),
+        sa.Column("day", sa.Date(), nullable=False),
+        sa.Column("at", sa.Double(), nullable=False),
+        sa.Column("title", sa.Text(), nullable=False),
+        sa.Column("body", sa.Text(), nullable=False),
+        sa.Column("cap", sa.Text(), nullable=True),
+        sa.Column("withheld", sa.Text(), nullable=True),
+        sa.PrimaryKeyConstraint("project", "alert", "number"),
+    )
+    op.create_table(
         "parameter_versions",
         sa.Column("project", sa.Text(), nullable=False),
         sa.Column("number", sa.Integer(), nullable=False),
@@ -110,6 +160,7 @@ def upgrade() -> None:
         sa.Column("fingerprint", sa.Text(), nullable=False),
         sa.Column("stations_reporting", sa.Integer(), nullable=False),
         sa.Column("verdicts", sa.JSON(), nullable=False),
+        sa.Column("errors", sa.JSON(), nullable=False),
         sa.PrimaryKeyConstraint("project", "day"),
     )
     op.create_table(

@@ -1,0 +1,116 @@
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+
+from hazefield.ops.cli.main import hazefield
+from support import simulation
+from support.services import free_ports
+from support.simulation import day
+from support.site import Site, load
+
+ROOT = Path(__file__).parents[2]
+
+
+def test_the_installed_package_runs_its_demo_outside_the_checkout(tmp_path):
+    tracked = subprocess.check_output(
+        ["git", "ls-files", "-co", "--exclude-standard"], cwd=ROOT, text=True
+    )
+    source, target = tmp_path / "source", tmp_path / "installed"
+    for name in (name for name in tracked.splitlines() if os.path.lexists(ROOT / name)):
+        (source / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(ROOT / name, source / name, follow_symlinks=False)
+    pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target", target]
+    subprocess.run([*pip, source], check=True)
+    shutil.rmtree(source)
+
+    def run(*arguments):
+        environment = os.environ | {"PYTHONPATH": str(target)}
+        return subprocess.check_output(
+            [sys.executable, *arguments], cwd=tmp_path, env=environment, text=True
+        )
+
+    assert str(target) in run("-c", "import hazefield.ops.demo as m; print(m.__file__)")
+    assert (target / "hazefield/ops/web/overview.html").exists()
+    assert (target / "hazefield/ops/starter.toml").exists()
+    assert "SIMULATED" in run("-m", "hazefield", "demo")
+    maps = sorted((tmp_path / "hazefield-demo/data/products/daily").rglob("*.nc"))
+    assert len(maps) == 90
+    episode = load(maps[-2])
+    assert "SIMULATED" in episode.attrs["title"]
+    assert episode.concentration.mean() > 1.3 * load(maps[-20]).concentration.mean()
+
+
+def test_the_demo_overwrites_nothing(site):
+    result = CliRunner().invoke(hazefield, ["demo", str(site.folder)])
+    assert result.exit_code == 2
+    assert "not empty" in result.stderr
+
+
+def test_init_writes_a_project_that_runs(tmp_path, network):
+    site = Site(tmp_path / "Città [2021]")
+    site.file.unlink()
+    observations = site.write('my "NO2" [final].csv', network[1])
+    arguments = [
+        "init",
+        site.folder,
+        "--observations",
+        observations,
+        "--stations",
+        site.write("s.csv", network[0]),
+    ]
+    printed = site.command(*arguments).stdout
+    assert f"320 values of 8 stations, {day(0)} to {day(39)}" in printed
+    assert "taken as no2" in printed
+    site.command("run", "--publish-from", day(39))
+    assert (site.folder / f"data/products/daily/2021/Città-2021_{day(39)}.nc").exists()
+    assert "exists already" in site.command(*arguments, status=2).stderr
+
+
+def test_predict_works_before_any_run_and_maps_nothing(site, network):
+    stations, rows = network
+    outside = simulation.stations_at([(400, 400)]).assign(station="=1+1")
+    points = pd.concat([outside, stations[:1].assign(lon=10.5)])
+    table = site.fill(stations, rows).predict(points)
+    assert list(table) == ["date", "station", "mean", "median", "sd", "lower", "upper", "p_exceed"]
+    assert table["station"].tolist() == ["'=1+1", "S00"] * 40
+    # The point named S00 is that station, wherever the file puts it.
+    measured = rows["value"][rows["station"] == "S00"].to_numpy()
+    assert table["mean"][1::2].to_numpy() == pytest.approx(measured, rel=0.15)
+    assert (table["sd"][::2].to_numpy() > table["sd"][1::2].to_numpy()).all()
+    assert not (site.folder / "data" / "products").exists()
+    at = ("predict", "--at", site.folder / "points.csv")
+    assert "The data run from" in site.command(*at, "--from", day(50), status=2).stderr
+    assert "not a date" in site.command(*at, "--from", "01/02/2021", status=2).stderr
+
+
+def test_validation_holds_out_twins_together(site, network):
+    stations, rows = network
+    twin = rows[rows["station"] == "S00"].assign(station="twin")
+    site.fill(pd.concat([stations, stations[:1].assign(station="twin")]), pd.concat([rows, twin]))
+    report = site.json("validate", "--hold-out", "S00")
+    assert (report["stations"], report["refitted_per_fold"]) == (2, True)
+    assert report["model"]["rmse"] > 1
+    assert "daily kriging" in site.command("validate", "--folds", 2).stdout
+
+
+@pytest.mark.parametrize("variable", ["HAZEFIELD_DATABASE_URL", "HAZEFIELD_STORE_URL"])
+def test_a_wrong_address_is_refused_without_showing_its_secret(site, monkeypatch, variable):
+    monkeypatch.setenv(variable, "ftp://user:hunter2@127.0.0.1/x")
+    message = site.command("status", status=2).output
+    assert variable in message
+    assert "hunter2" not in message
+
+
+def test_a_database_that_is_away_is_a_failure_without_its_secret(site, monkeypatch):
+    monkeypatch.setenv(
+        "HAZEFIELD_DATABASE_URL", f"postgresql://u:hunter2@127.0.0.1:{free_ports(1)[0]}/x"
+    )
+    message = site.command("run", status=1).output
+    assert "the database failed" in message
+    assert "hunter2" not in message

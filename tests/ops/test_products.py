@@ -1,0 +1,64 @@
+"""The files, as other programs see them."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import rasterio
+import xarray as xr
+from pyproj import CRS, Transformer
+
+from support.simulation import as_rows, day, stations_at
+
+STATIONS = stations_at([(x, y) for y in (0, 40, 80) for x in (0, 40)])
+
+
+def check_cf(*paths):
+    checker = Path(sys.executable).with_name("compliance-checker")
+    command = [checker, "--test", "cf:1.11", "--criteria", "strict", *paths]
+    result = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert result.returncode == 0, result.stdout + result.stderr
+    assert result.stdout.count("All tests passed") == len(paths)
+
+
+@pytest.mark.parametrize(
+    ("crs", "pollutant"), [(None, "pm10"), ("EPSG:3035", "no2"), ("EPSG:2154", "pm25")]
+)
+def test_maps_are_strict_cf_and_the_right_way_up(site, crs, pollutant):
+    site.fill(STATIONS, as_rows(STATIONS, np.tile([10.0, 10, 40, 40, 80, 80], (3, 1))))
+    grid = {"resolution_km": 5} | ({"crs": crs} if crs else {})
+    site.configure(grid=grid, pollutant=pollutant, risk={"thresholds": [50, 37.5]}).run()
+    check_cf(*(site.folder / "data" / "products").glob(f"[df]*/*/*{day(2)}.nc"))
+
+    archive = xr.open_mfdataset(
+        sorted(site.path(day(0)).parent.glob("*.nc")),
+        data_vars="minimal",
+        compat="override",
+        coords="minimal",
+    )
+    assert archive.concentration.dims == ("time", "y", "x")
+    assert archive.time.dt.date.to_numpy().tolist() == [day(0), day(1), day(2)]
+    to_grid = Transformer.from_crs(4326, CRS.from_cf(archive.crs.attrs), always_xy=True)
+    with rasterio.open(f'NETCDF:"{site.path(day(2))}":concentration') as gdal:
+        assert gdal.crs.to_epsg() == int((crs or "EPSG:32632")[5:])
+        for station, expected in [(0, 10), (5, 80)]:
+            x, y = to_grid.transform(STATIONS["lon"][station], STATIONS["lat"][station])
+            by_xarray = archive.concentration[-1].sel(x=x, y=y, method="nearest").compute().item()
+            assert by_xarray == pytest.approx(expected, abs=10)
+            assert gdal.read(1)[gdal.index(x, y)] == by_xarray
+    assert np.isnan(archive.concentration[0, 0, 0])
+    assert (archive.exceedance_probability_37p5 - archive.exceedance_probability_50).min() >= 0
+    archive.close()
+
+
+def test_a_wide_region_gets_an_equal_area_grid_that_is_strict_cf(site):
+    wide = stations_at([(x, y) for y in (0, 300) for x in (-700, 0, 700)])
+    site.fill(wide, as_rows(wide, [[20.0, 25, 30, 35, 30, 25]])).configure(
+        grid=None, pollutant="so2"
+    ).run()
+    assert site.map(day(0)).crs.attrs["grid_mapping_name"] == "lambert_azimuthal_equal_area"
+    check_cf(site.path(day(0)))
+    with rasterio.open(f'NETCDF:"{site.path(day(0))}":exceedance_probability_125') as gdal:
+        assert gdal.res == (20_000, 20_000)

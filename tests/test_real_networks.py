@@ -1,0 +1,110 @@
+"""Accuracy on real networks, with whole stations held out. `make accuracy` runs the slow ones."""
+
+from collections import Counter
+
+import pandas as pd
+import pytest
+
+from support.site import real_site
+
+PAPER = {
+    "transform": "log",
+    "components": ["slow"],
+    "smoothness": 1,
+    "own_parts": False,
+    "height": False,
+    "coordinates": True,
+    "log_covariates": False,
+    "lagged_covariates": False,
+    "variance_scaling": False,
+}
+VALIDATION_STATIONS = ",".join(f"V{number:02}" for number in range(1, 11))
+
+
+def covers(report):
+    print(report)
+    return 0.92 <= report["model"]["coverage"] <= 0.97
+
+
+@pytest.fixture
+def piemonte(shared, tmp_path):
+    data = shared / "data" / "piemonte_2005_2006"
+    return real_site(tmp_path, data, covariates={"stations": data / "station_covariates.csv"})
+
+
+def test_piemonte_beats_both_published_models(piemonte):
+    report = piemonte.json("validate", "--hold-out", VALIDATION_STATIONS)
+    assert report["model"]["log_readings"] == 1697
+    assert report["model"]["log_rmse"] <= 0.34
+    assert covers(report)
+
+
+def test_the_papers_switches_give_its_parameters(piemonte):
+    feed = piemonte.settings["feeds"][0]
+    piemonte.write("estimation.csv", pd.read_csv(feed["stations"]).query("role == 'estimation'"))
+    piemonte.configure(feeds=[feed | {"stations": "estimation.csv"}], model=PAPER)
+    found = {e["name"]: e["value"] for e in piemonte.json("fit")["estimates"]}
+    print(found)
+    # The published 95% intervals.
+    assert 0.0300 < found["noise_variance"] < 0.0353
+    assert 244 < found["slow.range_km"] < 310
+    assert 0.945 < found["slow.persistence"] < 0.976
+    # Half a year says little about the stationary variance, but much about a day's innovation.
+    renewed = found["slow.variance"] * (1 - found["slow.persistence"] ** 2)
+    assert renewed == pytest.approx(1.2762 * (1 - 0.9601**2), rel=0.2)
+
+
+@pytest.mark.slow
+def test_germany_one_station_at_a_time(shared, tmp_path):
+    report = real_site(tmp_path, shared / "data" / "germany_2005").json(
+        "validate", "--leave-one-out"
+    )
+    assert report["model"]["rmse"] <= 5.45
+    # The baseline is no straw man: gstat's purely spatial kriging has 6.10.
+    assert report["daily_kriging"]["rmse"] == pytest.approx(6.10, abs=0.05)
+    assert covers(report)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("network", "file", "pollutant", "year", "share"),
+    [
+        ("italy_2018_2020", "observations.csv.gz", "pm10", 2019, 0.90),
+        ("poland_2009_2012", "observations.csv.gz", "pm10", 2011, 0.97),
+        ("lombardy_2018_2019", "observations_no2.csv.gz", "no2", 2019, 0.97),
+    ],
+)
+def test_four_folds_beat_daily_kriging(shared, tmp_path, network, file, pollutant, year, share):
+    site = real_site(tmp_path, shared / "data" / network, file, pollutant=pollutant)
+    report = site.json("validate", "--from", f"{year}-01-01", "--to", f"{year}-12-31")
+    assert report["rmse_ratio"] <= share
+    assert covers(report)
+
+
+@pytest.mark.slow
+def test_italys_archive_is_screened_and_corrected(shared, tmp_path):
+    data = shared / "data" / "italy_2018_2020"
+    site = real_site(tmp_path, data, "observations.csv.gz", forecast={"days": 0})
+    site.configure(feeds=[*site.settings["feeds"], {"path": "fix/*.csv"}][::-1])
+    site.configure(grid=site.settings["grid"] | {"resolution_km": 50}).run()
+    seen = site.table("observations")
+    rejected = seen[~seen["used"]]
+    print(
+        f"rejected {len(rejected)} of {len(seen)}:",
+        Counter(r.split(":")[0] for r in rejected["reason"]),
+    )
+    assert len(rejected) < 0.003 * len(seen)
+    assert rejected.query("station == 'IT1346A' and date == '2018-07-21'")["value"].item() > 850
+    assert rejected.query("'2020-03-27' <= date <= '2020-03-30'").empty
+
+    site.write("fix/1.csv", "date,station,value\n2018-04-02,IT0187A,31.5\n")
+    revised = [day for day, revision in site.run().revisions().items() if revision > 1]
+    print(f"one correction revised {len(revised)} maps, {revised[0]} to {revised[-1]}")
+    assert revised[0] == "2018-04-02"
+    assert len(revised) <= 182
+
+    errors = seen.query("used and value > 0").sample(1500, random_state=0)
+    site.write("fix/2.csv", errors.assign(value=errors["value"] * 10)[["date", "station", "value"]])
+    caught = ~site.table("observations").loc[errors.index, "used"]
+    print(f"caught {caught.mean():.1%} of {len(caught)} tenfold errors")
+    assert caught.mean() >= 0.9

@@ -1,0 +1,134 @@
+"""Faults against real workers, Redis, PostgreSQL and S3. `make chaos` runs the long version."""
+
+import os
+import random
+import threading
+import time
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from functools import partial
+
+from hazefield.storage import ledger
+from hazefield.storage.ledger import Step
+from support import missing, simulation
+from support.chaos import LEASE_SECONDS, Installation, small_disk
+from support.services import Postgres, wait_for
+from support.simulation import day
+from support.site import Site, assert_same_products, load
+
+FAULTS = int(os.environ.get("CHAOS_FAULTS", "0"))
+SECONDS_PER_FAULT = 12
+FIRST_DAYS, DAYS = 16, 300
+STATIONS = simulation.scattered(6)
+SETTINGS = {"grid": {"resolution_km": 15}}
+
+
+class Feed:
+    """Keeps the workers busy: with a new day, and a correction of a recent one."""
+
+    def __init__(self, site, chance):
+        self.site, self.chance, self.days, self.files = site, chance, FIRST_DAYS, 0
+        self.rows = simulation.readings(STATIONS, DAYS).set_index(["date", "station"])["value"]
+        site.fill(STATIONS, self.delivered())
+
+    def delivered(self):
+        return self.rows.loc[: day(self.days - 1)].reset_index()
+
+    def deliver(self):
+        self.days, self.files = min(self.days + 1, DAYS), self.files + 1
+        corrected = day(self.days - self.chance.randint(2, 5))
+        self.rows[corrected, self.chance.choice(STATIONS["station"])] += 1
+        rows = self.rows.loc[[corrected, day(self.days - 1)]].reset_index()
+        self.site.write(f"incoming/{self.files:04}.csv", rows)
+
+
+def watch(store, done):
+    """Read public files for as long as the faults last, and open every version seen."""
+    opened, reads = set(), 0
+    while not done.wait(0.05):
+        for key in sorted(store.listing("products/daily"))[-6:]:
+            if (content := store.get(key)) is not None:
+                reads += 1
+                if hash(content) not in opened:
+                    assert load(content).concentration.count() > 0, key
+                    opened.add(hash(content))
+    return reads, len(opened)
+
+
+def ask_for(project, step):
+    """Rare steps are made pending, so that there is one to strike."""
+    with project.database.writing() as transaction:
+        ledger.mark(transaction, step)
+
+
+def test_products_equal_a_clean_run_after_faults(broker, seaweed, tmp_path, monkeypatch):
+    chance, site = random.Random(0), Site(tmp_path / "site").configure(**SETTINGS)
+    feed, struck, done = Feed(site, chance), Counter(), threading.Event()
+    with ExitStack() as stack:
+        disk = stack.enter_context(small_disk())
+        if not disk.is_mount():
+            missing("filling a disk needs the right to mount a small one")
+        for folder in ("database", "scratch"):
+            (disk / folder).mkdir()
+        postgres = stack.enter_context(Postgres(disk / "database", tmp_path / "postgres.log"))
+        environment = stack.enter_context(monkeypatch.context())
+        for variable, value in {
+            "HAZEFIELD_DATABASE_URL": postgres.new_database(),
+            "HAZEFIELD_STORE_URL": seaweed.new_store(),
+            "HAZEFIELD_LEASE_SECONDS": LEASE_SECONDS,
+            "TMPDIR": disk / "scratch",
+            **seaweed.environment,
+        }.items():
+            environment.setenv(variable, str(value))
+        project = stack.enter_context(site.open())
+        running = Installation(stack, site, project, broker, postgres, disk, tmp_path)
+        reader = stack.enter_context(ThreadPoolExecutor(1)).submit(watch, project.store, done)
+        stack.callback(done.set)
+
+        faults = {
+            f"kill in {step}": partial(running.kill, step) for step in Step if step != Step.PULL
+        }
+        faults |= {
+            f"pause in {step}": partial(running.pause, step) for step in ("assimilate", "publish")
+        }
+        for name in (
+            "kill_worker",
+            "restart_redis",
+            "flush_redis",
+            "restart_database",
+            "fill_disk",
+            "restart_a_beat",
+        ):
+            faults[name.replace("_", " ")] = getattr(running, name)
+        wanted = max(FAULTS, len(faults))
+        deadline = time.monotonic() + 60 + SECONDS_PER_FAULT * wanted
+        wait_for(lambda: site.json("status")["newest_map"], "the first map")
+        while struck.total() < wanted or len(struck) < len(faults):
+            assert time.monotonic() < deadline, struck
+            rarest = min(struck[name] for name in faults)
+            name = chance.choice([name for name in faults if struck[name] == rarest])
+            feed.deliver()
+            if name.endswith("fit"):
+                ask_for(project, Step(name.split()[-1]))
+            struck.update([name] if faults[name]() else [])
+            assert not reader.done(), reader.result()
+
+        def is_settled():
+            status = site.json("status")
+            assert not status["parked"], status["parked"]
+            return status["newest_map"] == str(day(feed.days - 1)) and not status["pending"]
+
+        time.sleep(2 * LEASE_SECONDS)
+        wait_for(is_settled, "the workers to catch up", seconds=240, pause=1)
+        assert all(service.process.poll() is None for service in (*running.workers, *running.beats))
+        done.set()
+        reads, versions = reader.result()
+        survived, fitted = site.all_contents(), site.parameter_versions()
+
+    clean = Site(tmp_path / "clean").configure(**SETTINGS, model={"monthly_refit": False})
+    clean.fill(STATIONS, feed.delivered()).give_parameter_versions(fitted)
+    assert_same_products(survived, clean.run().all_contents())
+    assert versions > FIRST_DAYS
+    print(f"\n{struck.total()} faults: {dict(sorted(struck.items()))}")
+    print(f"{len(survived)} products equal a clean run's; {reads} reads saw {versions} whole files")
