@@ -15,6 +15,8 @@ from hazefield.pipeline.places import NOWHERE, Places
 from hazefield.pipeline.screening.outliers import find_outliers
 
 DAILY_DECAY = 0.75
+# Forecast errors are shared by all stations, so it takes more days to learn their size.
+FORECAST_DECAY = 0.9
 LARGEST_SQUARE = 16.0
 PSEUDO_COUNT = 30.0
 
@@ -26,9 +28,9 @@ class RunningSpread:
     total: float = 0.0
     count: float = 0.0
 
-    def after(self, squares: Vector) -> "RunningSpread":
-        total = DAILY_DECAY * self.total + float(np.minimum(squares, LARGEST_SQUARE).sum())
-        return RunningSpread(total, DAILY_DECAY * self.count + len(squares))
+    def after(self, squares: Vector, decay: float = DAILY_DECAY) -> "RunningSpread":
+        total = decay * self.total + float(np.minimum(squares, LARGEST_SQUARE).sum())
+        return RunningSpread(total, decay * self.count + len(squares))
 
     @property
     def ratio(self) -> float:
@@ -43,7 +45,8 @@ class Belief:
     network: Places
     system: System
     state: Gaussian
-    spread: RunningSpread = RunningSpread()
+    spread: RunningSpread = RunningSpread()  # of the leave-one-out errors
+    forecast_spread: RunningSpread = RunningSpread()
 
     @classmethod
     def prior(cls, model: Model, network: Places = NOWHERE) -> Self:
@@ -59,13 +62,22 @@ class Belief:
         state = system.extend(self.state, self.system)
         return replace(self, network=network, system=system, state=state)
 
+    def ahead(self, days: int = 1) -> "Belief":
+        """The forecast: prediction steps, with the spread of recent forecast errors."""
+        state = self.state
+        for _ in range(days):
+            state = predict(state, self.system)
+        return replace(self, state=state, spread=self.forecast_spread) if days else self
+
+    @property
+    def variance_scale(self) -> float:
+        return self.spread.ratio if self.model.variance_scaling else 1.0
+
     def predictive(self, at: Places) -> Predictive:
         """The law of what a reference monitor would read at each place."""
         mean, variance = marginals(self.state, self.system.loading(at))
         variance = np.maximum(variance, 0) + self.system.remainder(at) + self.model.noise(at)
-        if self.model.variance_scaling:
-            variance *= self.spread.ratio
-        return Predictive(mean, variance, self.model.scale)
+        return Predictive(mean, variance * self.variance_scale, self.model.scale)
 
 
 @dataclass(frozen=True)
@@ -75,6 +87,7 @@ class Outcome:
     used: Mask
     ahead: Predictive  # from the days before
     left_out: Predictive  # from those and the day's other used readings
+    whitened: Vector  # the used readings' innovations, made independent with unit variance
 
 
 def assimilate(belief: Belief, readings: DayReadings, screen: bool) -> tuple[Belief, Outcome]:
@@ -86,7 +99,7 @@ def assimilate(belief: Belief, readings: DayReadings, screen: bool) -> tuple[Bel
     if not len(places):
         nothing = Predictive(np.empty(0), np.empty(0), model.scale)
         belief = replace(belief, state=state, spread=belief.spread.after(np.empty(0)))
-        return belief, Outcome(used, nothing, nothing)
+        return belief, Outcome(used, nothing, nothing, np.empty(0))
 
     z = model.scale.forward(readings.values)
     noise = system.remainder(places, places) + np.diag(model.noise(places))
@@ -101,5 +114,10 @@ def assimilate(belief: Belief, readings: DayReadings, screen: bool) -> tuple[Bel
         innovation = innovation[used]
     residual[used], variance[used] = innovation.leave_one_out
     spread = belief.spread.after(residual[used] ** 2 / variance[used])
-    belief = replace(belief, state=update(state, innovation), spread=spread)
-    return belief, Outcome(used, ahead, Predictive(z - residual, variance, model.scale))
+    surprise = innovation.residual**2 / innovation.covariance.diagonal()
+    forecast_spread = belief.forecast_spread.after(surprise, FORECAST_DECAY)
+    belief = Belief(
+        model, belief.network, system, update(state, innovation), spread, forecast_spread
+    )
+    left_out = Predictive(z - residual, variance, model.scale)
+    return belief, Outcome(used, ahead, left_out, innovation.white_residual)

@@ -22,7 +22,8 @@ def dump_belief(belief: Belief) -> bytes:
         "covariance": belief.state.covariance[upper],
         **{name: getattr(belief.network, name) for name in COLUMNS},
     }
-    return pack(FORMAT_VERSION, {"spread": astuple(belief.spread)}, arrays, compress=False)
+    spreads = {name: astuple(getattr(belief, name)) for name in ("spread", "forecast_spread")}
+    return pack(FORMAT_VERSION, spreads, arrays, compress=False)
 
 
 def load_belief(content: bytes, model: Model) -> Belief:
@@ -35,4 +36,5 @@ def load_belief(content: bytes, model: Model) -> Belief:
         Belief.prior(model, Places(**network)),
         state=Gaussian(arrays["mean"], covariance),
         spread=RunningSpread(*header["spread"]),
+        forecast_spread=RunningSpread(*header["forecast_spread"]),
     )

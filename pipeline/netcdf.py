@@ -6,6 +6,7 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
+import netCDF4
 import numpy as np
 import xarray as xr
 from pyproj import CRS
@@ -23,6 +24,11 @@ POLLUTANTS = {
     "no2": ("NO2", "mass_concentration_of_nitrogen_dioxide_in_air"),
 }
 EPOCH = date(1970, 1, 1)
+CALENDAR = {
+    "units": f"days since {EPOCH}",
+    "units_metadata": "leap_seconds: none",
+    "calendar": "standard",
+}
 COMPRESSION = {"zlib": True, "complevel": 1, "shuffle": True}
 
 
@@ -59,34 +65,36 @@ def _variable_attributes(settings: Settings, fields: Fields) -> dict[str, dict[s
 
 
 def to_dataset(
-    fields: Fields,
+    days: Mapping[date, Fields],
     grid: Grid,
-    day: date,
     settings: Settings,
     provenance: Mapping[str, str | int],
 ) -> xr.Dataset:
     """Nothing here depends on the clock, so the same inputs give the same bytes."""
+    fields = next(iter(days.values()))
     described = _variable_attributes(settings, fields)
-    start = float((day - EPOCH).days)
+    starts = np.array([(day - EPOCH).days for day in days], dtype=np.float64)
     time = {
         "standard_name": "time",
         "long_name": f"calendar day in {settings.timezone}",
-        "units": f"days since {EPOCH}",
-        "units_metadata": "leap_seconds: none",
-        "calendar": "standard",
+        **CALENDAR,
         "axis": "T",
         "bounds": "time_bounds",
     }
-    coordinates: dict[str, Any] = {"time": ("time", [start], time)}
+    coordinates: dict[str, Any] = {"time": ("time", starts, time)}
     for name, axis in (("y", grid.y), ("x", grid.x)):
         standard_name = f"projection_{name}_coordinate"
         attributes = {"standard_name": standard_name, "units": "m", "axis": name.upper()}
         coordinates[name] = (name, axis, {"long_name": f"{name} of the cell centre", **attributes})
     variables: dict[str, Any] = {
-        name: (("time", "y", "x"), field[None], {**described[name], "grid_mapping": "crs"})
-        for name, field in fields.items()
+        name: (
+            ("time", "y", "x"),
+            np.stack([f[name] for f in days.values()]),
+            {**described[name], "grid_mapping": "crs"},
+        )
+        for name in fields
     }
-    variables["time_bounds"] = (("time", "bounds"), [[start, start + 1]])
+    variables["time_bounds"] = (("time", "bounds"), np.column_stack([starts, starts + 1]))
     variables["crs"] = ((), np.int32(0), CRS(grid.crs).to_cf())
     origin = "SIMULATED data" if settings.simulated else "station readings"
     title = f"{settings.name}: daily {POLLUTANTS[settings.pollutant][0]} mapped from {origin}"
@@ -108,6 +116,25 @@ def to_dataset(
             **provenance,
         },
     )
+
+
+def as_forecast(dataset: xr.Dataset, issued: date) -> xr.Dataset:
+    reference = {"standard_name": "forecast_reference_time", **CALENDAR}
+    reference["long_name"] = "the last day whose readings were used"
+    start = float((issued - EPOCH).days)
+    period = {"standard_name": "forecast_period", "long_name": "days ahead", "units": "day"}
+    title = dataset.attrs["title"].replace(" mapped from ", " forecast from ")
+    return dataset.assign_attrs(title=title).assign_coords(
+        forecast_reference_time=((), start, reference),
+        forecast_period=("time", dataset["time"].to_numpy() - start, period),
+    )
+
+
+def read_fields(content: bytes) -> Fields:
+    """A daily product's fields."""
+    with netCDF4.Dataset("product", memory=content) as dataset:
+        variables = {name: v for name, v in dataset.variables.items() if v.ndim == 3}
+        return {n: np.ma.filled(v[0].astype(np.float32), np.nan) for n, v in variables.items()}
 
 
 def to_bytes(dataset: xr.Dataset) -> bytes:

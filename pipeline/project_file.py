@@ -61,12 +61,16 @@ def _explain(detail: ErrorDetails, file: str, text: str) -> Problem:
         return Problem(file, line, f"the key {key!r} is unknown", _suggestion(location))
     if detail["type"] == "missing":
         return Problem(file, line, f"the key {key!r} is missing", "Add it")
-    subject = f"{key} = {detail['input']!r} cannot be used: " if key else ""
+    # A whole section is too long to show, and it or a recipient may hold a password.
+    is_shown = "notify" not in location and not isinstance(detail["input"], dict)
+    value = f" = {detail['input']!r}" if is_shown else ""
+    subject = f"{key}{value} cannot be used: " if key else ""
     if detail["type"] == "value_error":
         cause, _, remedy = detail["msg"].removeprefix("Value error, ").partition(". ")
         return Problem(file, line, subject + cause, remedy or "Correct it")
     if detail["type"] == "tuple_type":
-        remedy = "Write [[feeds]] above each feed" if key == "feeds" else "Put it in [brackets]"
+        is_table = isinstance(detail["input"], dict)
+        remedy = f"Write [[{key}]] above each entry" if is_table else "Put it in [brackets]"
         return Problem(file, line, subject + "it must be a list", remedy)
     return Problem(file, line, subject + detail["msg"].replace("Input", "it", 1), "Correct it")
 

@@ -1,5 +1,6 @@
 """What a product says about the things that it had to do without."""
 
+from collections.abc import Sequence
 from datetime import date
 
 import numpy as np
@@ -7,6 +8,14 @@ import numpy as np
 from hazefield.pipeline.assimilation import Belief
 from hazefield.pipeline.inputs import Inputs
 from hazefield.pipeline.mapping import FEWEST_SPOTS, spots
+
+
+def forecast_covariates(inputs: Inputs, names: Sequence[str], days: Sequence[date]) -> str:
+    daily = [name for name in names if inputs.covariates.is_daily(name)]
+    lacking = [f"{day} {note}" for day in days for note in inputs.covariates.fallbacks(day, daily)]
+    if not daily or len(lacking) == len(daily) * len(days):
+        return "; ".join(["none: no covariate ran ahead of the readings", *lacking])
+    return "; ".join([", ".join(daily), *lacking])
 
 
 def caveats(inputs: Inputs, belief: Belief, day: date) -> dict[str, str]:

@@ -19,6 +19,12 @@ def deadline(day: date, settings: Settings) -> float:
     return datetime.combine(day + DAY, settings.schedule.deadline, settings.zone).timestamp()
 
 
+def day_due(now: float, settings: Settings) -> date:
+    """The newest day whose deadline has passed."""
+    yesterday = datetime.fromtimestamp(now, settings.zone).date() - DAY
+    return yesterday if now >= deadline(yesterday, settings) else yesterday - DAY
+
+
 def punctual_stations(arrivals: pd.DataFrame, settings: Settings) -> set[str]:
     """Those that met the deadline on at least half of the days on which any station did.
 

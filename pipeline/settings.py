@@ -14,8 +14,15 @@ from pydantic import (
     model_validator,
 )
 
+from hazefield.pipeline.alerts.settings import (
+    MOST_LEAD_DAYS,
+    AlertSettings,
+    HealthSettings,
+    Rule,
+    label_of,
+)
 from hazefield.pipeline.feeds.settings import FeedSettings
-from hazefield.pipeline.section import Section, Text
+from hazefield.pipeline.section import Positive, Section, Text
 
 DEFAULT_THRESHOLDS = {"pm10": 50.0, "pm25": 25.0, "so2": 125.0, "no2": 50.0}
 
@@ -30,7 +37,6 @@ def _plain_pollutant(name: object) -> object:
     return re.sub(r"[ ._,]", "", name.lower()) if isinstance(name, str) else name
 
 
-Positive = Annotated[float, Field(gt=0, allow_inf_nan=False, strict=True)]
 Distinct = AfterValidator(_without_repeats)
 ComponentName = Literal["fast", "slow", "site"]
 
@@ -46,6 +52,16 @@ class ScheduleSettings(Section):
         if isinstance(value, str) and re.fullmatch(r"\d?\d:\d\d(:\d\d)?", value):
             return value.zfill(5)
         raise ValueError('it is not a local time. Write it like "07:00"')
+
+
+class ForecastSettings(Section):
+    days: Annotated[int, Field(ge=0, le=MOST_LEAD_DAYS)] = 1
+
+
+class ZoneSettings(Section):
+    file: Text | None = None
+    name: Text = "name"
+    population: Text | None = None
 
 
 class GridSettings(Section):
@@ -104,10 +120,14 @@ class Settings(Section):
     simulated: bool = False
     feeds: Annotated[tuple[FeedSettings, ...], Field(min_length=1)]
     schedule: ScheduleSettings = ScheduleSettings()
+    forecast: ForecastSettings = ForecastSettings()
     grid: GridSettings = GridSettings()
     covariates: CovariateSettings = CovariateSettings()
     model: ModelSettings = ModelSettings()
     risk: RiskSettings = RiskSettings()
+    zones: ZoneSettings = ZoneSettings()
+    alerts: AlertSettings = AlertSettings()
+    health: HealthSettings = HealthSettings()
     screening: ScreeningSettings = ScreeningSettings()
     retention: RetentionSettings = RetentionSettings()
 
@@ -140,8 +160,31 @@ class Settings(Section):
         return self
 
     def stored(self) -> dict[str, Any]:
-        """Without the defaults, so that a release that adds a key does not look like an edit."""
-        return self.model_dump(mode="json", exclude_defaults=True)
+        """Without secrets, and without the defaults: a release that adds a key is no edit."""
+        body = self.model_dump(mode="json", exclude_defaults=True)
+        body["alerts"] = self.alerts.model_dump(mode="json", exclude_unset=True)
+        for section in (body.get("health", {}), *body["alerts"].get("rules", [])):
+            if "notify" in section:
+                section["notify"] = [label_of(recipient) for recipient in section["notify"]]
+        return body
+
+    @model_validator(mode="after")
+    def _rules_are_usable(self) -> Self:
+        if len({rule.name for rule in self.rules}) < len(self.rules):
+            raise ValueError("two alert rules have the same name. Give each its own")
+        if any(rule.population_share for rule in self.rules) and not self.zones.population:
+            raise ValueError("a rule has a population_share. Give zones.population too")
+        return self
+
+    @property
+    def rules(self) -> list[Rule]:
+        return [rule.completed(self.pollutant, self.thresholds[0]) for rule in self.alerts.rules]
+
+    @property
+    def recipients(self) -> dict[str, str]:
+        """Each entry of any `notify`, by its label."""
+        entries = [*self.health.notify, *(entry for r in self.alerts.rules for entry in r.notify)]
+        return {label_of(entry): entry for entry in entries}
 
     @property
     def zone(self) -> ZoneInfo:

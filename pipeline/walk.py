@@ -28,12 +28,12 @@ class Night:
     def day(self) -> date:
         return self.readings.day
 
-    def surroundings(self, at: Places) -> Places:
-        belief = self.belief
-        return self.inputs.surroundings(at, self.day, belief.model.covariates, belief.network)
+    def surroundings(self, at: Places, lead: int = 0) -> Places:
+        day, belief = self.day + DAY * lead, self.belief
+        return self.inputs.surroundings(at, day, belief.model.covariates, belief.network)
 
-    def predictive(self, at: Places) -> Predictive:
-        return self.belief.predictive(self.surroundings(at))
+    def predictive(self, at: Places, lead: int = 0) -> Predictive:
+        return self.belief.ahead(lead).predictive(self.surroundings(at, lead))
 
     def verdicts(self) -> list[Verdict]:
         rejected = ~self.outcome.used

@@ -14,6 +14,8 @@ from hazefield.storage.ledger import Step
 JOBS, TOTALS = schema.jobs, schema.step_totals
 MOST_ATTEMPTS = 6
 LONGEST_WAIT_IN_LEASES = 60
+# These wait on the outside world, and must notice soon when it is mended.
+NEVER_PARKED = (Step.INGEST, Step.PULL, Step.DELIVER)
 
 
 class LeaseLostError(Exception):
@@ -100,9 +102,8 @@ def succeed(transaction: Transaction, lease: Lease) -> None:
 
 def fail(transaction: Transaction, lease: Lease, error: str) -> None:
     if job := transaction.last(JOBS, *lease.row):
-        # Ingest is what notices that a fault has been mended, so it keeps a short wait.
-        leases = 1 if lease.step == Step.INGEST else 3**job.attempts / 6
-        wait = lease.seconds * min(leases, LONGEST_WAIT_IN_LEASES)
+        longest = 2 if lease.step in NEVER_PARKED else LONGEST_WAIT_IN_LEASES
+        wait = lease.seconds * min(3 ** min(job.attempts, MOST_ATTEMPTS) / 6, longest)
         outcome = {"error": error, "parked": _is_spent(lease.step, job.attempts)}
         transaction.update(JOBS, *lease.row, owner=None, not_before=time.time() + wait, **outcome)
         _count(transaction, lease.step, failures=TOTALS.c.failures + 1)
@@ -114,7 +115,7 @@ def give_up(transaction: Transaction, lease: Lease) -> None:
 
 
 def _is_spent(step: Step, attempts: int) -> bool:
-    return attempts >= MOST_ATTEMPTS and step != Step.INGEST
+    return attempts >= MOST_ATTEMPTS and step not in NEVER_PARKED
 
 
 def _count(transaction: Transaction, step: Step, **values: object) -> None:

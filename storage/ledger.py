@@ -14,20 +14,29 @@ STEPS, JOBS = schema.steps, schema.jobs
 
 
 class Step(StrEnum):
+    """In order of urgency."""
+
     INGEST = "ingest"
+    DELIVER = "deliver"
     PULL = "pull"
     FIT = "fit"
     ASSIMILATE = "assimilate"
     PUBLISH = "publish"
+    ASSESS = "assess"
+    ALERT = "alert"
+    BULLETIN = "bulletin"
+    FORECAST = "forecast"
     REFIT = "refit"
     PRUNE = "prune"
 
 
-PRODUCT_STEPS = (Step.PUBLISH,)
+PRODUCT_STEPS = (Step.PUBLISH, Step.ASSESS, Step.BULLETIN, Step.FORECAST)
 
 
 def batch_of(step: Step, day: date) -> date:
     """Days are leased together: by quarter for the filter, and ten at a time for products."""
+    if step == Step.ALERT:
+        return schema.NO_DAY
     return quarter_start(day) if step == Step.ASSIMILATE else dekad_start(day)
 
 

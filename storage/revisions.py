@@ -12,7 +12,7 @@ from hazefield.storage import schema
 from hazefield.storage.database import Condition, Row, Transaction
 
 REVISIONS = schema.revisions
-DAILY = "daily"
+DAILY, FORECAST, BULLETIN = "daily", "forecast", "bulletin"
 FOLDER = "products/revisions"
 
 
@@ -26,7 +26,7 @@ class Product:
 
     @property
     def public_key(self) -> str:
-        suffix = "csv" if self.kind == "bulletin" else "nc"
+        suffix = "csv" if self.kind == BULLETIN else "nc"
         return f"products/{self.kind}/{self.day.year}/{self.project}_{self.day}.{suffix}"
 
     def revision_key(self, number: int, content: bytes) -> str:

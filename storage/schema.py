@@ -89,6 +89,24 @@ statements = _table(
     sqlite_with_rowid=False,
 )
 
+hours = _table(  # what a file said of a day's hours, so that a day split over files is joined
+    "hours",
+    _key("feed", Integer),
+    _key("station", Text),
+    _key("day", Date),
+    _key("change", BigInteger),
+    _given("file", BigInteger),
+    _given("reader", Text),  # the settings that it was read with
+    _given("slots", LargeBinary),
+)
+
+pulls = _table(  # how far each feed's downloads have come
+    "pulls",
+    _key("source", Text),
+    Column("error", Text),
+    _given("progress", JSON),
+)
+
 layers = _table(
     "layers",
     _key("day", Date),

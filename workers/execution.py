@@ -16,11 +16,17 @@ from hazefield.storage.leases import Lease, LeaseLostError
 from hazefield.storage.ledger import Step
 from hazefield.workers.planner import Job, Scope, plan
 from hazefield.workers.project import Project
+from hazefield.workers.steps.alert import alert
+from hazefield.workers.steps.assess import assess
 from hazefield.workers.steps.assimilate import assimilate
+from hazefield.workers.steps.bulletin import bulletin
+from hazefield.workers.steps.deliver import deliver
 from hazefield.workers.steps.fit import fit, refit
+from hazefield.workers.steps.forecast import forecast
 from hazefield.workers.steps.ingest import ingest_and_release
 from hazefield.workers.steps.prune import prune
 from hazefield.workers.steps.publish import publish
+from hazefield.workers.steps.pull import pull
 from hazefield.workers.work import Work
 
 logger = logging.getLogger(__name__)
@@ -31,9 +37,15 @@ EXPECTED_ERRORS = (InputError, OSError, SQLAlchemyError)
 
 STEP_FUNCTIONS: dict[Step, StepFunction] = {
     Step.INGEST: ingest_and_release,
+    Step.PULL: pull,
     Step.FIT: fit,
     Step.ASSIMILATE: assimilate,
     Step.PUBLISH: publish,
+    Step.ASSESS: assess,
+    Step.ALERT: alert,
+    Step.DELIVER: deliver,
+    Step.BULLETIN: bulletin,
+    Step.FORECAST: forecast,
     Step.REFIT: refit,
     Step.PRUNE: prune,
 }

@@ -1,10 +1,12 @@
 """Which pending work is ready, most urgent first. It reads only what is pending."""
 
+from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from datetime import date
 
+from hazefield.pipeline.days import DAY
 from hazefield.storage import leases, ledger, schema
 from hazefield.storage.database import Row, Transaction
 from hazefield.storage.ledger import PRODUCT_STEPS, Step
@@ -12,7 +14,17 @@ from hazefield.storage.ledger import PRODUCT_STEPS, Step
 JobKey = tuple[Step, date]
 INGEST: JobKey = (Step.INGEST, schema.NO_DAY)
 FIT: JobKey = (Step.FIT, schema.NO_DAY)
-DAILY_STEPS = (Step.ASSIMILATE, *PRODUCT_STEPS)
+DAILY_STEPS = (Step.ASSIMILATE, *PRODUCT_STEPS, Step.ALERT)
+NEEDS = {
+    Step.PUBLISH: (Step.ASSIMILATE,),
+    Step.FORECAST: (Step.ASSIMILATE,),
+    Step.ASSESS: (Step.ASSIMILATE, Step.PUBLISH),
+    Step.BULLETIN: (Step.ASSESS,),
+}
+"""The steps that must be done for the same day."""
+FEEDERS = (Step.ASSIMILATE, Step.PUBLISH, Step.ASSESS)
+NEWS = DAY * 3
+BULLETIN_LOOKS_BACK = DAY * 14
 
 
 @dataclass(frozen=True)
@@ -26,7 +38,7 @@ class Job:
         return self.step, self.batch
 
     def __str__(self) -> str:
-        if self.batch == schema.NO_DAY:
+        if self.days[0] == schema.NO_DAY:
             return self.step
         return f"{self.step} {self.days[0]}" + (f" to {self.days[-1]}" if self.days[1:] else "")
 
@@ -56,27 +68,58 @@ def plan(transaction: Transaction, scope: Scope, now: float, poll_seconds: float
     tried = {(Step(row.step), row.batch): row for row in transaction.rows(schema.jobs)}
     waiting: dict[JobKey, list[date]] = defaultdict(list)
     for row in ledger.pending(transaction):
-        if scope.holds(Step(row.step), row.day):
-            waiting[Step(row.step), row.batch].append(row.day)
+        if scope.holds(step := Step(row.step), row.day):
+            waiting[step, row.batch].append(row.day)
     if Step.INGEST in scope.steps and _ingest_is_due(transaction, now, poll_seconds):
         waiting[INGEST] = [schema.NO_DAY]
 
     running = [key for key, row in tried.items() if leases.is_held(row, now)]
-    unfiltered = {d for (step, _), days in waiting.items() if step == Step.ASSIMILATE for d in days}
-    has_parameters = _has_parameters(transaction, FIT in waiting, tried.get(FIT))
-    ready = []
-    for (step, batch), days in waiting.items():
-        job = tried.get((step, batch))
-        resting = job and (job.parked or (scope.waits and job.not_before > now))
-        if resting or (step, batch) in running or (step, batch) in scope.skip:
-            continue
-        if step in PRODUCT_STEPS:
-            days = [day for day in days if day not in unfiltered]
-        if days and (has_parameters or step not in (*DAILY_STEPS, Step.REFIT)):
-            ready.append(Job(step, batch, tuple(sorted(days))))
-    if any(step in DAILY_STEPS for step, _ in [*running, *(job.key for job in ready)]):
-        ready = [job for job in ready if job.step != Step.PRUNE]
+    resting = {k for k, r in tried.items() if r.parked or (scope.waits and r.not_before > now)}
+    resting.update(scope.skip)
+    if not _has_parameters(transaction, FIT in waiting, tried.get(FIT)):
+        resting.update(key for key in waiting if key[0] in (*DAILY_STEPS, Step.REFIT))
+    workable = {key: days for key, days in _unblocked(waiting).items() if key not in resting}
+    _hold_back_summaries(
+        workable, min(scope.through, transaction.head().released_through or date.max)
+    )
+    if any(days for (step, _), days in workable.items() if step in DAILY_STEPS):
+        workable.pop((Step.PRUNE, schema.NO_DAY), None)
+    ready = [
+        Job(*key, tuple(sorted(days)))
+        for key, days in workable.items()
+        if days and key not in running
+    ]
     return Plan(sorted(ready, key=_urgency), running)
+
+
+def _unblocked(waiting: Mapping[JobKey, list[date]]) -> dict[JobKey, list[date]]:
+    pending = {(step, day) for (step, _), days in waiting.items() for day in days}
+    return {
+        (step, batch): [
+            d for d in days if not any((need, d) in pending for need in NEEDS.get(step, ()))
+        ]
+        for (step, batch), days in waiting.items()
+    }
+
+
+def _hold_back_summaries(workable: dict[JobKey, list[date]], released: date) -> None:
+    """Bulletins and alerts look back, so they wait for earlier days that are under way.
+
+    They do not wait for days that are failing. Alerts for old days wait until a replay is over,
+    so that it is folded once.
+    """
+    busy = sorted(day for (step, _), days in workable.items() if step in FEEDERS for day in days)
+
+    def is_calm(first: date, last: date) -> bool:
+        position = bisect_left(busy, first)
+        return position == len(busy) or busy[position] > last
+
+    for (step, batch), days in workable.items():
+        if step == Step.BULLETIN:
+            workable[step, batch] = [d for d in days if is_calm(d - BULLETIN_LOOKS_BACK, d)]
+        elif step == Step.ALERT and busy:
+            is_news = is_calm(released - NEWS, released)
+            workable[step, batch] = [day for day in days if is_news and day >= released - NEWS]
 
 
 def _ingest_is_due(transaction: Transaction, now: float, poll_seconds: float) -> bool:

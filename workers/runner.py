@@ -9,12 +9,14 @@ from hazefield.pipeline.errors import InputError
 from hazefield.storage import leases, ledger, schema
 from hazefield.storage.leases import Lease
 from hazefield.storage.ledger import Step
-from hazefield.workers.execution import claim_next, describe, perform, start
-from hazefield.workers.planner import INGEST, Job, JobKey, Scope, plan
+from hazefield.workers.execution import StepFunction, claim_next, describe, perform, start
+from hazefield.workers.planner import Job, JobKey, Scope, plan
 from hazefield.workers.project import Project
+from hazefield.workers.pulls.schedule import pulled_feeds
 from hazefield.workers.steps import release
 from hazefield.workers.steps.ingest import ingest
 from hazefield.workers.steps.publishing import mark_missing_files
+from hazefield.workers.steps.pull import pull_now
 from hazefield.workers.work import Work
 
 PATIENCE_SECONDS = 15
@@ -30,6 +32,8 @@ class Runner:
 
     def run(self, through: date | None = None, publish_from: date | None = None) -> None:
         """Bring the project up to date. A failed job is listed in `failures`; the rest go on."""
+        if pulled_feeds(self.project.settings):
+            self._perform(Step.PULL, pull_now)
         self.ingest()
         with self.project.database.writing() as transaction:
             head = transaction.head()
@@ -42,8 +46,9 @@ class Runner:
             elif head.publish_from and head.publish_from > head.first_day:
                 self.tell(f"Maps start on {head.publish_from}; --publish-from moves that.")
             release.release(transaction, min(through or date.max, head.last_day))
+            release.watch_feeds(transaction, self.project)
         mark_missing_files(self.project)
-        steps = [step for step in Step if step != Step.INGEST]
+        steps = [step for step in Step if step not in (Step.INGEST, Step.PULL)]
         self.drain(Scope(through or date.max, publish_from or date.min, steps))
 
     def ingest(self) -> None:
@@ -53,11 +58,7 @@ class Runner:
             if obstacles := ingest(work, PATIENCE_SECONDS):
                 raise InputError("\n".join(obstacles))
 
-        lease = self._wait_for_ingest()
-        if error := perform(
-            start(self.project, Job(*INGEST), lease, self.progress, self.tell), step
-        ):
-            raise error
+        self._perform(Step.INGEST, step)
         with self.project.database.reading() as transaction:
             if transaction.head().first_day is None:
                 raise InputError(
@@ -97,13 +98,18 @@ class Runner:
         left = len({r.day for r in rows if r.day != schema.NO_DAY and scope.holds(r.step, r.day)})
         return lambda line: self.progress(f"{line} ({left} days to go)" if left else line)
 
-    def _wait_for_ingest(self) -> Lease:
+    def _perform(self, step: Step, function: StepFunction) -> None:
+        job, lease = Job(step, schema.NO_DAY), self._wait_for(step)
+        if error := perform(start(self.project, job, lease, self.progress, self.tell), function):
+            raise error
+
+    def _wait_for(self, step: Step) -> Lease:
         while True:
             with self.project.database.writing() as transaction:
-                job = transaction.last(schema.jobs, schema.jobs.c.step == Step.INGEST)
+                job = transaction.last(schema.jobs, schema.jobs.c.step == step)
                 free = not (job and leases.is_held(job, time.time()))
                 if free and (
-                    lease := leases.claim(transaction, *INGEST, self.project.lease_seconds)
+                    lease := leases.claim(transaction, step, schema.NO_DAY, self.project.lease_seconds)
                 ):
                     return lease
             self.progress("waiting for another worker")

@@ -11,10 +11,12 @@ from hazefield.pipeline.covariates.layers import Layer
 from hazefield.pipeline.covariates.lookup import REACH, Covariates
 from hazefield.pipeline.covariates.names import is_area_share, plain_name
 from hazefield.pipeline.days import Span, span_of
+from hazefield.pipeline.errors import InputError
 from hazefield.pipeline.grid import Grid, load_grid
 from hazefield.pipeline.inputs import Inputs
 from hazefield.pipeline.settings import Settings
 from hazefield.pipeline.stations import StationList
+from hazefield.pipeline.zones import Zone, load_zones
 from hazefield.storage import documents, layers, readings, versions
 from hazefield.storage.database import Database, Row
 from hazefield.workers.project import Project
@@ -59,6 +61,19 @@ class Snapshot:
         with self.project.database.reading() as transaction:
             digest = documents.read(transaction, "grid", self.as_of)["digest"]
             return load_grid(documents.get_blob(transaction, digest))
+
+    @cached_property
+    def zones_digest(self) -> str:
+        with self.project.database.reading() as transaction:
+            stored = documents.read(transaction, "zones", self.as_of)
+        if not stored or stored["grid"] != self.grid.digest:
+            raise InputError("the zones are not laid on this grid yet; see `hazefield status`")
+        return str(stored["basis"])
+
+    @cached_property
+    def zones(self) -> list[Zone]:
+        with self.project.database.reading() as transaction:
+            return load_zones(documents.get_blob(transaction, self.zones_digest))
 
     def inputs(self, first: date, last: date) -> Inputs:
         with self.project.database.reading() as transaction:

@@ -60,9 +60,10 @@ def _parameter_lines(document: dict[str, Any]) -> Iterator[str]:
 @click.option("--at", "points", type=options.EXISTING_FILE, required=True, help="A station list.")
 @options.first_day
 @options.last_day
+@click.option("--lead", type=click.IntRange(0, 3), default=0, help="Forecast this many days ahead.")
 @click.pass_obj
 def predict(
-    console: Console, file: Path, points: Path, first: date | None, last: date | None
+    console: Console, file: Path, points: Path, first: date | None, last: date | None, lead: int
 ) -> None:
     """Print daily predictions at the places of a station list."""
     from hazefield.pipeline.feeds.stations import read_stations
@@ -73,9 +74,12 @@ def predict(
         raise InputError("\n".join(map(str, found.problems)))
     with options.running(file, console) as runner:
         snapshot = options.prepared(runner)
-        days = predictions.days_between(snapshot, first, last)
+        days = predictions.days_between(snapshot, first, last, lead)
+        if lead:
+            console.tell(predictions.covariates_ahead(snapshot, days[-1]))
         console.csv(
-            predictions.COLUMNS, predictions.predict(snapshot, found.rows, days, console.progress)
+            predictions.COLUMNS,
+            predictions.predict(snapshot, found.rows, days, lead, console.progress),
         )
 
 

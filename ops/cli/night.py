@@ -113,6 +113,8 @@ def _status_lines(status: dict[str, Any]) -> Iterator[str]:
             f"from {version['starts'] or 'the first day'}" if version["in_force"] else "not in use"
         )
         yield "Parameter version {number}: {status}, {use} ({reason})".format(use=use, **version)
+    if status["open_alerts"] or status["undelivered_messages"]:
+        yield "Alerts: {open_alerts} open, {undelivered_messages} messages waiting".format(**status)
     for step in status["pending"]:
         days = (
             f", {step['days']} days from {step['from']} to {step['to']}" if "days" in step else ""

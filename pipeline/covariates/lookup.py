@@ -28,13 +28,16 @@ class Covariates:
         self._digests = digests
         self._load = load
         self._listed_on = lru_cache(maxsize=4)(stations.on)
-        self._daily = {key.name for key in digests if key.day is not None}
         self.names = sorted({key.name for key in digests} - {ALTITUDE})
         self.elevation = digests.get(LayerKey("grid", ALTITUDE, None))
 
     def attach(self, at: Places, day: date, names: Sequence[str]) -> Places:
         values = {label: self._values(at, name, on) for label, name, on in self._uses(day, names)}
         return at.with_covariates(values)
+
+    def is_daily(self, name: str) -> bool:
+        is_static = any(LayerKey(source, name, None) in self._digests for source in SOURCES)
+        return not is_static and not is_area_share(name)
 
     def terrain(self, at: Places) -> Vector:
         if self.elevation is None:
@@ -69,7 +72,7 @@ class Covariates:
         return [n for n in names if {key.source for key in self._keys(n, day)} == {"stations"}]
 
     def _uses(self, day: date, names: Sequence[str]) -> list[tuple[str, str, date]]:
-        before = [(lagged(name), name, day - DAY) for name in names if name in self._daily]
+        before = [(lagged(name), name, day - DAY) for name in names if self.is_daily(name)]
         return [(name, name, day) for name in names] + before
 
     def _keys(self, name: str, day: date) -> list[LayerKey]:

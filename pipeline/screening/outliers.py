@@ -17,6 +17,8 @@ LOW_RATIO = 5.0
 NEIGHBOURS = 6
 WITNESSES = 2
 WITNESS_SHARE = 0.5
+SIMILAR_RATIO = 1.5
+POLLUTED_IN_OFFSETS = 4.0  # twice the long-run mean
 FEWEST_STATIONS = 3
 
 
@@ -32,7 +34,8 @@ def find_outliers(
 ) -> Iterator[Outlier]:
     """Take out the worst and judge the rest again, so that one error blames no neighbour."""
     kept = np.ones(len(readings.values), dtype=bool)
-    below_zero = scale.forward(np.maximum(readings.values, 0)) - scale.forward(readings.values)
+    z = scale.forward(readings.values)
+    below_zero = scale.forward(np.maximum(readings.values, 0)) - z
     remaining = innovation
     while kept.sum() >= FEWEST_STATIONS:
         index = np.flatnonzero(kept)
@@ -47,6 +50,10 @@ def find_outliers(
             jump = remaining.residual[suspect]
             # In an episode the neighbours leave their forecasts in the same direction.
             alike = remaining.residual[neighbours] * jump >= WITNESS_SHARE * jump**2
+            # Or they are in polluted air themselves, and read nearly as much.
+            around = readings.values[kept][neighbours]
+            nearly = scale.forward(around) > z[index[suspect]] - math.log(SIMILAR_RATIO)
+            alike |= (jump > 0) & nearly & (around > POLLUTED_IN_OFFSETS * scale.offset)
             if jump * residual[suspect] > 0 and alike.sum() < WITNESSES:
                 yield Outlier(int(index[suspect]), residual[suspect], variance[suspect])
                 kept[index[suspect]] = False

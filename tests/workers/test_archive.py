@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from hazefield.pipeline.models import parameters as fitting
-from hazefield.workers.steps import publish
+from hazefield.workers.steps import publishing
 from support import simulation
 from support.simulation import day
 from support.site import assert_same_products, load
@@ -76,8 +76,10 @@ def test_a_correction_replays_only_the_spans_that_it_touches_newest_first(
     site.fill(stations, simulation.readings(stations, 116)).pin(parameters).run(
         publish_from=day(15)
     )
-    order, original = [], publish.publish_edition
-    monkeypatch.setattr(publish, "publish_edition", lambda *a: order.append(a[2]) or original(*a))
+    order, original = [], publishing.publish_edition
+    monkeypatch.setattr(
+        publishing, "publish_edition", lambda *a: order.append(a[2]) or original(*a)
+    )
     correct(site, "fix", 18, 44)
     revised = [text for text, number in site.run().revisions().items() if number > 1]
     assert (revised[0], revised[-1], len(revised)) == ("2021-03-28", "2021-06-30", 95)

@@ -98,7 +98,7 @@ def test_through_and_publish_from_bound_the_maps_but_not_the_filter(
 def test_checkpoints_are_only_a_cache(pinned, network, parameters, tmp_path, damage, monkeypatch):
     pinned.run(day(25), publish_from=day(26))
     saved = list((pinned.folder / "data" / "checkpoints").rglob("*.npz"))
-    assert 1 <= len(saved) <= 7
+    assert 1 <= len(saved) <= 15
     if damage == "outdated":
         monkeypatch.setattr("hazefield.pipeline.checkpoint.FORMAT_VERSION", 99)
     for path in saved if damage != "outdated" else []:

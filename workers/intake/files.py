@@ -33,11 +33,15 @@ class StillChangingError(Exception):
 
 @dataclass(frozen=True)
 class Source:
-    """Files that are read in one way. A change of `reader` has them all read again."""
+    """Files that are read in one way. A change of `reader` has them all read again.
+
+    A change of `lookup` does so only for those that used it, or that could not be read.
+    """
 
     key: str
     pattern: str
     reader: object = None
+    lookup: str = ""
 
 
 @dataclass
@@ -50,6 +54,7 @@ class Arrival:
     digest: str
     number: int | None
     problems: list[Problem] = field(default_factory=list)
+    uses_lookup: bool = False
 
     @property
     def label(self) -> str:
@@ -81,7 +86,7 @@ class Arrival:
                 "number": number,
                 "signature": self.signature,
                 "digest": self.digest,
-                "reader": _reader(self.source, unreadable),
+                "reader": _reader(self.source, unreadable, self.uses_lookup),
                 "unreadable": unreadable,
                 "problems": [str(problem) for problem in self.problems],
             }
@@ -153,9 +158,10 @@ def _read(arrival: Arrival, read: Reader) -> None:
             pass
 
 
-def _reader(source: Source, unreadable: bool) -> str:
+def _reader(source: Source, unreadable: bool, uses_lookup: bool) -> str:
+    lookup = source.lookup if unreadable or uses_lookup else ""
     # A newer hazefield may understand a file that this one could not.
-    return digest(source.reader, __version__ if unreadable else None)
+    return digest(source.reader, lookup, __version__ if unreadable else None)
 
 
 def _signature(path: Path) -> str:
@@ -166,7 +172,9 @@ def _signature(path: Path) -> str:
 def _arrival(
     work: Work, source: Source, name: str, path: Path, known: Row | None, deadline: float
 ) -> Arrival | None:
-    same_reader = known is not None and known.reader == _reader(source, known.unreadable)
+    same_reader = known is not None and any(
+        known.reader == _reader(source, known.unreadable, uses) for uses in (False, True)
+    )
     if known and same_reader and known.signature == _signature(path):
         return None
     try:

@@ -1,6 +1,7 @@
 """Store the region, the station list and the grid."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import shapely
 from shapely.geometry.base import BaseGeometry
@@ -8,6 +9,7 @@ from shapely.geometry.base import BaseGeometry
 from hazefield.pipeline.days import last_day_affected_by
 from hazefield.pipeline.digests import digest
 from hazefield.pipeline.errors import InputError
+from hazefield.pipeline.feeds.results import Sensor, Stations
 from hazefield.pipeline.feeds.settings import FeedSettings
 from hazefield.pipeline.feeds.stations import read_stations
 from hazefield.pipeline.feeds.text import decode
@@ -17,7 +19,7 @@ from hazefield.pipeline.settings import Settings
 from hazefield.pipeline.stations import Station, StationList, places_of, row_order
 from hazefield.storage import documents, ledger, readings
 from hazefield.storage.database import Transaction
-from hazefield.workers.intake.files import Arrival, Source, take_in_named
+from hazefield.workers.intake.files import Arrival, Source, take_in, take_in_named
 from hazefield.workers.work import Work
 
 
@@ -27,8 +29,18 @@ def region_source(settings: Settings) -> list[Source]:
 
 
 def station_source(feed: FeedSettings, settings: Settings) -> list[Source]:
-    name = feed.stations
-    return [Source(f"stations:{name}", name, [feed.kind, settings.pollutant])] if name else []
+    """The feed's station list, and then the one that its service gives."""
+    sources = []
+    for name in filter(None, (feed.stations, feed.pulled_stations)):
+        keys = _station_keys(name, settings)
+        reader = [keys.columns, keys.date_format, settings.pollutant]
+        sources.append(Source(f"stations:{name}", name, reader))
+    return sources
+
+
+def _station_keys(name: str, settings: Settings) -> FeedSettings:
+    """A list that several feeds share is read once, with the keys of the first."""
+    return next(feed for feed in settings.feeds if name in (feed.stations, feed.pulled_stations))
 
 
 def store_region(work: Work, settings: Settings, deadline: float) -> None:
@@ -51,16 +63,45 @@ def stored_region(transaction: Transaction, settings: Settings) -> BaseGeometry 
 
 def store_station_file(work: Work, settings: Settings, feed: FeedSettings, deadline: float) -> None:
     def read(arrival: Arrival) -> None:
-        found = read_stations(arrival.content(), arrival.label, feed, settings.pollutant)
+        keys = _station_keys(arrival.source.pattern, settings)
+        found = read_stations(arrival.content(), arrival.label, keys, settings.pollutant)
         arrival.report(found.problems, found.notes)
         with arrival.storing() as (transaction, _):
+            key, now = arrival.source.key, work.project.clock()
             body = [documents.station_body(row) for row in found.rows]
-            documents.revise(
-                transaction, arrival.source.key, body, arrival.label, work.project.clock()
-            )
+            documents.revise(transaction, key, body, arrival.label, now)
+            sensors = [list(sensor) for sensor in found.sensors] or None
+            documents.revise(transaction, _sensors_document(key), sensors, arrival.label, now)
 
     for source in station_source(feed, settings):
-        take_in_named(work, source, read, "feeds.stations", deadline)
+        if source.pattern == feed.stations:
+            take_in_named(work, source, read, "feeds.stations", deadline)
+        else:  # a pull that has not succeeded yet must not stop the other feeds
+            take_in(work, source, read, deadline)
+
+
+def listed_in_files(transaction: Transaction, settings: Settings) -> Stations:
+    """What the station files say, without what the feeds say of themselves."""
+    keys = dict.fromkeys(s.key for feed in settings.feeds for s in station_source(feed, settings))
+    registries = [documents.read(transaction, _sensors_document(key)) or [] for key in keys]
+    sensors = [Sensor(*sensor) for registry in reversed(registries) for sensor in registry]
+    return Stations(_first_listed(transaction, keys), sensors=sensors)
+
+
+def _first_listed(transaction: Transaction, names: Iterable[str]) -> list[Station]:
+    merged: list[Station] = []
+    for name in names:
+        taken = {row.station for row in merged}
+        merged += [r for r in documents.read_stations(transaction, name) if r.station not in taken]
+    return merged
+
+
+def _sensors_document(source: str) -> str:
+    return f"sensors:{source}"
+
+
+def instruments_document(feed: int) -> str:
+    return f"feed-instruments:{feed}"
 
 
 def own_stations_document(feed: int) -> str:
@@ -75,12 +116,13 @@ def merge_station_lists(work: Work, settings: Settings, feeds: Sequence[int]) ->
     names = [source.key for feed in settings.feeds for source in station_source(feed, settings)]
     origin = ", ".join(dict.fromkeys(feed.stations or feed.path for feed in settings.feeds))
     with work.committing() as transaction:
-        merged: list[Station] = []
-        for name in [*names, *map(own_stations_document, feeds)]:
-            taken = {row.station for row in merged}
-            merged += [
-                r for r in documents.read_stations(transaction, name) if r.station not in taken
-            ]
+        instruments: dict[str, str] = {}
+        for feed in reversed(feeds):
+            instruments |= documents.read(transaction, instruments_document(feed)) or {}
+        merged = [
+            row if row.instrument else replace(row, instrument=instruments.get(row.station, ""))
+            for row in _first_listed(transaction, [*names, *map(own_stations_document, feeds)])
+        ]
         rows, strays = without_strays(merged, stored_region(transaction, settings), origin)
         before = documents.read_stations(transaction)
         body = [documents.station_body(row) for row in sorted(rows, key=row_order)]

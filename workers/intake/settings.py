@@ -13,7 +13,7 @@ from hazefield.pipeline.settings import Settings
 from hazefield.storage import documents, ledger, versions
 from hazefield.workers.work import Work
 
-WITHOUT_EFFECT = ("feeds", "data_dir", "schedule", "retention")
+WITHOUT_EFFECT = ("feeds", "data_dir", "schedule", "retention", "health")
 
 Feed = dict[str, Any]
 

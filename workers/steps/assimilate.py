@@ -4,8 +4,10 @@ from dataclasses import asdict
 from datetime import date
 from typing import Any
 
+from hazefield.pipeline.alerts.settings import MOST_DAYS
 from hazefield.pipeline.days import DAY, dekad_start
 from hazefield.pipeline.digests import digest
+from hazefield.pipeline.health import errors_of
 from hazefield.pipeline.walk import Night
 from hazefield.storage import ledger, schema
 from hazefield.storage.ledger import Step
@@ -14,7 +16,8 @@ from hazefield.workers.snapshot import Snapshot
 from hazefield.workers.work import Work
 
 REPORTS = schema.reports
-RECENT = DAY * 7
+# Far enough back for the longest alert rule.
+RECENT = DAY * (MOST_DAYS + 1)
 
 
 def assimilate(work: Work) -> None:
@@ -23,6 +26,7 @@ def assimilate(work: Work) -> None:
     if outside := [day for day in work.days if not snapshot.has_data_around(day)]:
         with work.committing() as transaction:
             transaction.delete(REPORTS, REPORTS.c.day.in_(outside))
+            ledger.mark(transaction, Step.ALERT, outside)
             work.finish(transaction, outside, snapshot.as_of)
         return
     span, days = snapshot.by_span(work.days).popitem()
@@ -50,6 +54,7 @@ def assimilate(work: Work) -> None:
         if reports and (ends_dekad or night.day == stale[-1]):
             with work.committing() as transaction:
                 transaction.upsert(REPORTS, *reports)
+                ledger.mark(transaction, Step.ALERT, [report["day"] for report in reports])
                 work.finish(transaction, [report["day"] for report in reports], snapshot.as_of)
             reports = []
 
@@ -64,7 +69,7 @@ def _is_worth_saving(snapshot: Snapshot, day: date, ends_dekad: bool) -> bool:
 def _fingerprint(replay: Replay, day: date) -> str:
     """A report also tells of the readings that never reach the filter."""
     verdicts = [asdict(verdict) for verdict in replay.inputs.verdicts(day, replay.span.origin)]
-    return f"{replay.fingerprints[day]}/{digest(verdicts)}"
+    return f"{replay.fingerprints[day]}/{digest(verdicts, replay.inputs.settings.thresholds[0])}"
 
 
 def _report(night: Night, fingerprint: str) -> dict[str, Any]:
@@ -73,5 +78,5 @@ def _report(night: Night, fingerprint: str) -> dict[str, Any]:
         "fingerprint": fingerprint,
         "stations_reporting": int(night.inputs.reporting(night.day).sum()),
         "verdicts": [asdict(verdict) for verdict in night.verdicts()],
-        "errors": {},
+        "errors": errors_of(night),
     }

@@ -9,8 +9,9 @@ from hazefield.pipeline.errors import InputError
 from hazefield.pipeline.settings import Settings
 from hazefield.storage import documents, schema
 from hazefield.storage.database import Transaction
-from hazefield.workers.intake import covariates, feeds, geography
+from hazefield.workers.intake import covariates, feeds, geography, zones
 from hazefield.workers.intake import settings as project_file
+from hazefield.workers.pulls import schedule
 from hazefield.workers.steps import release
 from hazefield.workers.work import Work
 
@@ -24,6 +25,7 @@ def ingest_and_release(work: Work) -> None:
         now = datetime.fromtimestamp(work.project.clock(), UTC)
         if due := release.last_day_due(transaction, now):
             release.release(transaction, due)
+        release.watch_feeds(transaction, work.project)
 
 
 def ingest(work: Work, patience: float) -> list[str]:
@@ -60,10 +62,12 @@ def ingest(work: Work, patience: float) -> list[str]:
     if not obstacles:
         with noting_obstacles():
             geography.store_grid(work, settings)
+            zones.store_zones(work, settings, deadline)
 
     obstacles = list(dict.fromkeys(obstacles))
     with work.committing() as transaction:
         release.refresh_extent(transaction)
+        schedule.mark_if_due(transaction, settings, work.project.clock())
         sources = _sources(settings, numbers)
         body = {"obstacles": obstacles, "strays": strays, "sources": sources}
         before = documents.read(transaction, "intake") or {"strays": []}
@@ -75,20 +79,22 @@ def ingest(work: Work, patience: float) -> list[str]:
 
 def _sources(settings: Settings, numbers: list[int]) -> list[str]:
     sources = [*geography.region_source(settings), *covariates.covariate_sources(settings)]
+    sources += zones.zone_sources(settings)
     for feed, number in zip(settings.feeds, numbers, strict=True):
         sources += [
             feeds.feed_source(feed, number, settings),
             *geography.station_source(feed, settings),
         ]
-    return [source.key for source in sources]
+    return [source.key for source in sources] + list(schedule.pulled_feeds(settings))
 
 
 def input_problems(transaction: Transaction) -> tuple[list[str], list[str]]:
-    """What stands now: whole files or settings that cannot be used, then rejected rows."""
+    """What stands now: settings, pulls or whole files that cannot be used, then rejected rows."""
     intake = documents.read(transaction, "intake") or {"obstacles": [], "strays": [], "sources": []}
     files = schema.files
     query = transaction.query(files, files.c.unreadable, files.c.problems).order_by(files.c.name)
     rows = transaction.all(query.where(files.c.source.in_(intake["sources"])))
     unusable = [problem for row in rows if row.unreadable for problem in row.problems]
     rejected = [problem for row in rows if not row.unreadable for problem in row.problems]
-    return intake["obstacles"] + unusable, intake["strays"] + rejected
+    failed = schedule.errors(transaction, intake["sources"])
+    return intake["obstacles"] + failed + unusable, intake["strays"] + rejected

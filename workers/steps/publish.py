@@ -9,11 +9,10 @@ from hazefield.pipeline.mapping import map_fields
 from hazefield.pipeline.netcdf import to_bytes, to_dataset
 from hazefield.pipeline.provenance import caveats
 from hazefield.pipeline.walk import Night
-from hazefield.storage.leases import LeaseLostError
-from hazefield.storage.revisions import DAILY, Product
+from hazefield.storage.revisions import DAILY
 from hazefield.workers.replay import Replay
 from hazefield.workers.snapshot import Snapshot
-from hazefield.workers.steps.publishing import Edition, Rendering, publish_edition, take_over
+from hazefield.workers.steps.publishing import Edition, Rendering, publish_editions
 from hazefield.workers.work import Work
 
 LazyNight = Callable[[], Night]
@@ -25,31 +24,14 @@ def publish(work: Work) -> None:
 
 
 def publish_days(work: Work, kind: str, edition_of: EditionMaker) -> None:
-    """One day that cannot be published does not hold back the others."""
-    take_over(work)
     snapshot = Snapshot(work.project)
-    editions: dict[date, Edition | None] = dict.fromkeys(work.days)
+    editions: dict[date, Edition | None] = {}
     for span, days in snapshot.by_span(filter(snapshot.has_data_around, work.days)).items():
         replay = Replay(snapshot, span, days[-1])
         night = _nights(replay, days)
         for day in filter(replay.has_readings_by, days):
             editions[day] = edition_of(snapshot, replay, day, partial(night, day))
-    failure = None
-    for day in reversed(work.days):
-        work.progress(str(day))
-        try:
-            state = publish_edition(
-                work, snapshot, Product(work.project.name, kind, day), editions[day]
-            )
-        except LeaseLostError:
-            raise
-        except Exception as error:
-            failure = failure or error
-            continue
-        with work.committing() as transaction:
-            work.finish(transaction, [day], snapshot.as_of, state)
-    if failure:
-        raise failure
+    publish_editions(work, snapshot, kind, editions)
 
 
 def _nights(replay: Replay, days: Sequence[date]) -> Callable[[date], Night]:
@@ -62,35 +44,38 @@ def _nights(replay: Replay, days: Sequence[date]) -> Callable[[date], Night]:
     return lambda day: all_nights()[day]
 
 
-def map_inputs(snapshot: Snapshot, replay: Replay, day: date) -> list[object]:
-    """What any product of a day depends on."""
+def daily_fingerprint(snapshot: Snapshot, replay: Replay, day: date) -> str:
     settings, covariates = snapshot.settings, replay.inputs.covariates
-    return [
+    return digest(
         replay.fingerprints[day],
         [settings.pollutant, settings.timezone, settings.simulated, settings.thresholds],
         [snapshot.grid.digest, covariates.elevation, replay.inputs.data_status(day)],
         *covariates.inputs(day, replay.model.covariates),
-    ]
+    )
+
+
+def provenance_of(replay: Replay, night: Night, fingerprint: str) -> dict[str, str | int]:
+    return {
+        "parameter_version": replay.version.number,
+        "input_fingerprint": fingerprint,
+        "data_status": replay.inputs.data_status(night.day),
+        "stations_used": int(night.outcome.used.sum()),
+        **caveats(night.inputs, night.belief, night.day),
+    }
 
 
 def daily_edition(snapshot: Snapshot, replay: Replay, day: date, night_of: LazyNight) -> Edition:
-    fingerprint = digest(*map_inputs(snapshot, replay, day))
+    fingerprint = daily_fingerprint(snapshot, replay, day)
 
     def render() -> Rendering:
         night, grid, settings = night_of(), snapshot.grid, snapshot.settings
         threads = snapshot.project.threads
         fields = map_fields(night.belief, grid, night.surroundings, settings.thresholds, threads)
-        provenance = {
-            "parameter_version": replay.version.number,
-            "input_fingerprint": fingerprint,
-            "data_status": replay.inputs.data_status(day),
-            "stations_used": int(night.outcome.used.sum()),
-            **caveats(night.inputs, night.belief, day),
-        }
+        provenance = provenance_of(replay, night, fingerprint)
         return Rendering(
             digest(*(field.tobytes() for field in fields.values())),
             lambda n: to_bytes(
-                to_dataset(fields, grid, day, settings, {**provenance, "revision": n})
+                to_dataset({day: fields}, grid, settings, {**provenance, "revision": n})
             ),
         )
 

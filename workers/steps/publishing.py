@@ -1,7 +1,8 @@
 """How any product goes public: an immutable revision, its pointer, then the public path."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from datetime import date
 from typing import Any
 
 from hazefield.storage import ledger, revisions
@@ -13,7 +14,11 @@ from hazefield.workers.project import Project
 from hazefield.workers.snapshot import Snapshot
 from hazefield.workers.work import Work
 
-STEP_OF_PRODUCT = {revisions.DAILY: Step.PUBLISH}
+STEP_OF_PRODUCT = {
+    revisions.DAILY: Step.PUBLISH,
+    revisions.FORECAST: Step.FORECAST,
+    revisions.BULLETIN: Step.BULLETIN,
+}
 
 
 @dataclass(frozen=True)
@@ -35,8 +40,26 @@ def _job(work: Work) -> str:
     return f"{work.project.name}_{work.lease.step}_{work.lease.batch}"
 
 
-def take_over(work: Work) -> None:
+def publish_editions(
+    work: Work, snapshot: Snapshot, kind: str, editions: Mapping[date, Edition | None]
+) -> None:
+    """Newest first. One day that cannot be published does not hold back the others."""
     work.project.store.fence(_job(work), work.lease.token)
+    failure = None
+    for day in reversed(work.days):
+        work.progress(str(day))
+        try:
+            product = Product(work.project.name, kind, day)
+            state = publish_edition(work, snapshot, product, editions.get(day))
+        except LeaseLostError:
+            raise
+        except Exception as error:
+            failure = failure or error
+            continue
+        with work.committing() as transaction:
+            work.finish(transaction, [day], snapshot.as_of, state)
+    if failure:
+        raise failure
 
 
 def publish_edition(

@@ -9,6 +9,7 @@ from hazefield.pipeline.settings import Settings
 from hazefield.storage import documents, ledger, readings, revisions, schema, versions
 from hazefield.storage.database import Row, Transaction
 from hazefield.storage.ledger import PRODUCT_STEPS, STEPS, Step
+from hazefield.workers.steps.alert import watch_feeds as watch_feeds
 
 FULL_HISTORY_DAYS = 365
 DAYS_BETWEEN_REFITS = 28

@@ -4,22 +4,13 @@ import time
 from datetime import UTC, date, datetime
 from typing import Any
 
-from hazefield.pipeline.days import DAY
-from hazefield.pipeline.punctuality import deadline
-from hazefield.storage import documents, leases, ledger, revisions, schema, versions
+from hazefield.pipeline.punctuality import day_due
+from hazefield.storage import documents, leases, ledger, outbox, revisions, schema, versions
 from hazefield.storage.database import Row, Transaction
 from hazefield.workers.project import Project
 from hazefield.workers.steps.ingest import input_problems
 
 Status = dict[str, Any]
-
-
-def day_due(project: Project) -> date:
-    """The newest day whose deadline has passed."""
-    yesterday = project.today() - DAY
-    return (
-        yesterday if project.clock() >= deadline(yesterday, project.settings) else yesterday - DAY
-    )
 
 
 def status_of(project: Project) -> Status:
@@ -28,7 +19,7 @@ def status_of(project: Project) -> Status:
         report = transaction.last(schema.reports)
         unusable, rejected = input_problems(transaction)
         jobs = [_job(row) for row in transaction.rows(schema.jobs)]
-        due = day_due(project)
+        due = day_due(project.clock(), project.settings)
         return {
             "project": project.name,
             "simulated": project.settings.simulated,
@@ -48,6 +39,10 @@ def status_of(project: Project) -> Status:
             "running": [job for job in jobs if job["state"] == "running"],
             "failing": [job for job in jobs if job["state"] == "failing"],
             "parked": [job for job in jobs if job["state"] == "parked"],
+            "open_alerts": len(
+                transaction.rows(outbox.ALERTS, outbox.ALERTS.c.cleared_on.is_(None))
+            ),
+            "undelivered_messages": len(outbox.undelivered(transaction)),
             "unusable_inputs": unusable,
             "rejected_rows": rejected,
             "parameter_versions": _versions(transaction),

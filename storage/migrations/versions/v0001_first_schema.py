@@ -92,6 +92,18 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("project", "source", "name"),
     )
     op.create_table(
+        "hours",
+        sa.Column("project", sa.Text(), nullable=False),
+        sa.Column("feed", sa.Integer(), nullable=False),
+        sa.Column("station", sa.Text(), nullable=False),
+        sa.Column("day", sa.Date(), nullable=False),
+        sa.Column("change", sa.BigInteger(), nullable=False),
+        sa.Column("file", sa.BigInteger(), nullable=False),
+        sa.Column("reader", sa.Text(), nullable=False),
+        sa.Column("slots", sa.LargeBinary(), nullable=False),
+        sa.PrimaryKeyConstraint("project", "feed", "station", "day", "change"),
+    )
+    op.create_table(
         "jobs",
         sa.Column("project", sa.Text(), nullable=False),
         sa.Column("step", sa.Text(), nullable=False),
@@ -152,6 +164,14 @@ def upgrade() -> None:
         sa.Column("released_through", sa.Date(), nullable=True),
         sa.Column("publish_from", sa.Date(), nullable=True),
         sa.PrimaryKeyConstraint("project"),
+    )
+    op.create_table(
+        "pulls",
+        sa.Column("project", sa.Text(), nullable=False),
+        sa.Column("source", sa.Text(), nullable=False),
+        sa.Column("error", sa.Text(), nullable=True),
+        sa.Column("progress", sa.JSON(), nullable=False),
+        sa.PrimaryKeyConstraint("project", "source"),
     )
     op.create_table(
         "reports",

@@ -1,0 +1,1 @@
+"""Alert rules, episodes, and the messages that announce them."""

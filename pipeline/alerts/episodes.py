@@ -1,0 +1,92 @@
+"""From daily signals to episodes: raised once, escalated, and cleared with hysteresis."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+from hazefield.pipeline.alerts.settings import Rule
+from hazefield.pipeline.assessment import ZoneDay
+from hazefield.pipeline.days import DAY, each_day
+
+SEVERE_RATIO = 2.0
+
+
+class Level(IntEnum):
+    NONE = 0  # too weak to raise an episode, too strong to let one clear
+    EXPECTED = 1
+    OCCURRING = 2
+    SEVERE = 3
+
+
+class Subject(NamedTuple):
+    kind: str
+    rule: str
+    zone: str
+
+
+@dataclass(frozen=True)
+class Signal:
+    """A day that is not calm."""
+
+    level: Level
+    facts: Mapping[str, Any] = field(default_factory=dict)
+
+
+Signals = Mapping[date, Signal]
+
+
+@dataclass(frozen=True)
+class Episode:
+    first: date
+    last: date  # the newest day that would have raised it; `facts` are that day's
+    level: Level
+    facts: Mapping[str, Any]
+    cleared: date | None = None
+
+    def overlaps(self, other: "Episode") -> bool:
+        return self.first <= (other.cleared or date.max) and other.first <= (
+            self.cleared or date.max
+        )
+
+
+def risk_signal(rule: Rule, zone: ZoneDay) -> Signal | None:
+    """Calm needs half the probability that raises, for the rule and for today on its own."""
+    outcome = zone["rules"].get(rule.name)
+    if outcome is None or max(outcome["probability"], outcome["single_day"]) < rule.probability / 2:
+        return None
+    level = Level.NONE
+    if outcome["today"] >= rule.probability:
+        is_severe = zone["mean"][0] > SEVERE_RATIO * (rule.threshold or 0)
+        level = Level.SEVERE if is_severe else Level.OCCURRING
+    elif outcome["probability"] >= rule.probability:
+        level = Level.EXPECTED
+    about = {"mean": zone["mean"], "zone_km2": zone["area_km2"], "readings": zone["readings"]}
+    return Signal(level, {**outcome, **about, "missing": zone["missing"]})
+
+
+def episodes(
+    signals: Signals, since: date, through: date, clear_days: int, carried: Episode | None = None
+) -> Sequence[Episode]:
+    """The episodes from `since` on, starting with the one that was `carried` into that day.
+
+    `signals` must reach back `clear_days` before `since`.
+    """
+    found: list[Episode] = []
+    current = carried and replace(carried, cleared=None)
+    if current and current.last >= since:
+        # What it last said may be what changed, so fall back on the newest day that has not.
+        earlier = [day for day, signal in signals.items() if day < since and signal.level]
+        last = max(earlier, default=since - DAY)
+        current = replace(
+            current, last=last, facts=signals[last].facts if earlier else current.facts
+        )
+    for day in each_day(since, through):
+        if (signal := signals.get(day)) and signal.level:
+            first, level = (current.first, current.level) if current else (day, Level.NONE)
+            current = Episode(first, day, max(level, signal.level), signal.facts)
+        elif current and not any(day - DAY * age in signals for age in range(clear_days)):
+            found.append(replace(current, cleared=day))
+            current = None
+    return [*found, current] if current else found

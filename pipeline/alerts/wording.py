@@ -1,0 +1,109 @@
+"""What an alert's message says: where, when, how likely, how many people, which stations."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+from hazefield.pipeline.alerts.episodes import Episode, Subject
+from hazefield.pipeline.alerts.settings import Rule
+from hazefield.pipeline.days import DAY
+from hazefield.pipeline.netcdf import POLLUTANTS
+from hazefield.pipeline.settings import Settings
+
+STATIONS_NAMED = 8
+
+
+@dataclass(frozen=True)
+class Wording:
+    title: str
+    body: str
+
+
+def one_line(text: str) -> str:
+    """A name must not start a new line of a message, a header or a log."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ufffe\uffff\ud800-\udfff]+", " ", text)
+
+
+def word(subject: Subject, episode: Episode, event: str, settings: Settings, id: str) -> Wording:
+    if subject.kind == "risk":
+        rule = next((rule for rule in settings.rules if rule.name == subject.rule), None)
+        topic = f"{POLLUTANTS[settings.pollutant][0]} {subject.rule} in {subject.zone}"
+        details = _risk(rule, episode) if rule else []
+    else:
+        topic, details = _health(subject, episode)
+    if event == "cleared":
+        headline = f"Cleared: {topic}"
+        details = [f"It lasted from {episode.first} to {episode.last}; clear on {episode.cleared}."]
+    elif event == "retracted":
+        headline = f"Retracted: {topic}"
+        details = [f"With revised data or settings, the alert for {episode.first} has no cause."]
+    else:
+        stage = f" ({episode.level.name.lower()})" if subject.kind == "risk" else ""
+        headline = f"{'Escalated' if event == 'escalated' else 'Alert'}: {topic}{stage}"
+    title = f"{'[SIMULATED] ' * settings.simulated}{headline}"
+    lines = [f"{title}.", *details, f"Project {settings.name}, message {id}"]
+    return Wording(one_line(title), "\n".join(map(one_line, lines)))
+
+
+def _condition(rule: Rule, zone_km2: float) -> str:
+    if rule.area_km2:
+        extent = f"{rule.area_km2:g} km²" if rule.area_km2 < zone_km2 else "all of the zone"
+    else:
+        of = "its people" if rule.population_share else "the zone"
+        extent = f"{100 * (rule.population_share or rule.area_share or 0):g}% of {of}"
+    lasting = " running" if rule.averaging == "each" else " on average"
+    days = f", for {rule.days} days{lasting}" if rule.days > 1 else ""
+    return f"the daily mean is above {rule.threshold:g} µg/m³ for at least {extent}{days}"
+
+
+def _amount(estimate: Sequence[float]) -> str:
+    mean, lower, upper = (f"{float(f'{value:.3g}'):,.10g}" for value in estimate)
+    return f"{mean} (95% interval {lower} to {upper})"
+
+
+def _some(items: Sequence[str]) -> str:
+    more = f" and {len(items) - STATIONS_NAMED} more" if len(items) > STATIONS_NAMED else ""
+    return ", ".join(items[:STATIONS_NAMED]) + more
+
+
+def valid_day(episode: Episode) -> date:
+    return episode.last + DAY * int(episode.facts.get("lead", 0))
+
+
+def _risk(rule: Rule, episode: Episode) -> list[str]:
+    facts: Mapping[str, Any] = episode.facts
+    source = f", forecast from the readings of {episode.last}" if facts["lead"] else ""
+    since = f"; the episode began on {episode.first}" if episode.first < episode.last else ""
+    chance = "over 99%" if facts["probability"] > 0.99 else f"{facts['probability']:.0%}"
+    readings = [f"{name} {value:g}" for name, value in facts["readings"]]
+    return [
+        f"When: {valid_day(episode)}{source}{since}.",
+        f"How likely: {chance} that {_condition(rule, facts['zone_km2'])}.",
+        f"Area above it, in km²: {_amount(facts['area_km2'])}.",
+        f"People above it: {_amount(facts['people']) if facts['people'] else 'not known'}.",
+        f"Zone mean on {episode.last}, in µg/m³: {_amount(facts['mean'])}.",
+        f"Stations on {episode.last}, in µg/m³: {_some(readings) or 'none reported'}.",
+        *([f"Stations missing: {_some(facts['missing'])}."] if facts["missing"] else []),
+    ]
+
+
+def _health(subject: Subject, episode: Episode) -> tuple[str, list[str]]:
+    if subject.rule == "silent-feed":
+        return "the feeds are silent", [
+            f"The deadline has passed, with no reading for {episode.first} or any later day.",
+            "No map is made until one does. Check the feeds, and `hazefield status`.",
+        ]
+    if subject.rule == "variance":
+        return "the model's errors have grown", [
+            f"In the two weeks to {episode.last}, its errors had {episode.facts['ratio']:.2f} "
+            "times the variance that it expects.",
+            "Look for faulty monitors or an unusual episode; if it lasts, refit the model.",
+        ]
+    direction = "higher" if episode.facts["shift"] > 0 else "lower"
+    return f"station {subject.zone} has shifted", [
+        f"In the days to {episode.last} it kept reading {direction} than its past and the other "
+        "stations suggest.",
+        "Have the monitor checked. `hazefield flag exclude` takes it out of the maps.",
+    ]

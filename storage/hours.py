@@ -1,0 +1,65 @@
+"""The hours that the feeds' files have stated."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import sqlalchemy as sa
+
+from hazefield.pipeline.arrays import Mask
+from hazefield.pipeline.feeds.day_slots import SLOT, SLOTS, DaySlots, station_days
+from hazefield.storage import schema
+from hazefield.storage.database import Transaction
+
+HOURS = schema.hours
+
+
+@dataclass(frozen=True)
+class Origin:
+    feed: int
+    file: int
+    reader: str
+
+
+@dataclass(frozen=True)
+class Earlier:
+    """Statements, oldest first, and which of them share the file or the reader of an origin."""
+
+    said: DaySlots
+    same_file: Mask
+    same_reader: Mask
+
+
+def earlier(transaction: Transaction, origin: Origin, days: pd.MultiIndex) -> Earlier:
+    """All that the feed has said about these stations, from the first of the days to the last."""
+    column, dates = HOURS.c, days.get_level_values(1)
+    query = transaction.query(
+        HOURS,
+        *(column.station, sa.cast(column.day, sa.Text).label("date")),
+        *(column.change, column.file, column.reader, column.slots),
+    ).where(
+        column.feed == origin.feed,
+        column.station.in_(days.get_level_values(0).unique().tolist()),
+        column.day.between(dates.min().date(), dates.max().date()),
+    )
+    rows = sorted(transaction.all(query), key=lambda row: row.change)
+    said = DaySlots(
+        station_days(pd.Index([r.station for r in rows]), pd.to_datetime([r.date for r in rows])),
+        np.frombuffer(b"".join(row.slots for row in rows), SLOT).reshape(-1, SLOTS),
+    )
+    return Earlier(
+        said,
+        np.array([row.file == origin.file for row in rows], dtype=bool),
+        np.array([row.reader == origin.reader for row in rows], dtype=bool),
+    )
+
+
+def add(transaction: Transaction, origin: Origin, change: int, said: DaySlots) -> None:
+    common = {"feed": origin.feed, "file": origin.file, "reader": origin.reader, "change": change}
+    stations = said.days.get_level_values(0).tolist()
+    days = said.days.get_level_values(1).to_numpy().astype("datetime64[D]").tolist()
+    rows = (
+        {"station": station, "day": day, "slots": slots.tobytes(), **common}
+        for station, day, slots in zip(stations, days, said.slots, strict=True)
+    )
+    transaction.insert(HOURS, *rows)

@@ -1,0 +1,69 @@
+"""Alerts, their messages, and the outbox from which those are delivered."""
+
+from collections.abc import Sequence
+from datetime import date
+from typing import Any
+
+import sqlalchemy as sa
+
+from hazefield.pipeline.alerts.episodes import Episode, Level, Subject
+from hazefield.storage import ledger, schema
+from hazefield.storage.database import Row, Transaction
+
+ALERTS, MESSAGES, DELIVERIES = schema.alerts, schema.messages, schema.deliveries
+CAP_FILE = "cap-file"
+"""The recipient that stands for the message's file under products/alerts."""
+
+
+def subject_of(row: Row) -> Subject:
+    return Subject(row.kind, row.rule, row.zone)
+
+
+def episode_of(row: Row) -> Episode:
+    return Episode(row.first_day, row.last_day, Level(row.level), row.facts, row.cleared_on)
+
+
+def message_id(alert: str, number: int) -> str:
+    return f"{alert}-{number}"
+
+
+def reaching(transaction: Transaction, day: date) -> Sequence[Row]:
+    """The alerts that had not ended before that day."""
+    ends = ALERTS.c.cleared_on
+    return transaction.rows(ALERTS, sa.or_(ends.is_(None), ends >= day), ALERTS.c.state != "merged")
+
+
+def save(transaction: Transaction, id: str, subject: Subject, episode: Episode, state: str) -> None:
+    days = {"first_day": episode.first, "last_day": episode.last, "cleared_on": episode.cleared}
+    about = {"state": state, "level": int(episode.level), "facts": episode.facts}
+    transaction.upsert(ALERTS, {"id": id, **subject._asdict(), **days, **about})
+
+
+def messages(transaction: Transaction, alert: str) -> Sequence[Row]:
+    return transaction.rows(MESSAGES, MESSAGES.c.alert == alert)
+
+
+def post(transaction: Transaction, message: dict[str, Any], recipients: Sequence[str]) -> None:
+    """In the step's own transaction, so that an alert is never raised without being queued."""
+    transaction.insert(MESSAGES, message)
+    key = {"alert": message["alert"], "number": message["number"], "state": "pending"}
+    transaction.insert(DELIVERIES, *(key | {"recipient": r} for r in dict.fromkeys(recipients)))
+    if recipients:
+        ledger.mark(transaction, ledger.Step.DELIVER)
+
+
+def undelivered(transaction: Transaction) -> Sequence[Row]:
+    """Oldest first, each with its message."""
+    same = [MESSAGES.c[name] == DELIVERIES.c[name] for name in ("project", "alert", "number")]
+    query = transaction.query(DELIVERIES, DELIVERIES.c.recipient, MESSAGES)
+    query = query.join_from(DELIVERIES, MESSAGES, sa.and_(*same))
+    return transaction.all(
+        query.where(DELIVERIES.c.state == "pending").order_by(MESSAGES.c.at, MESSAGES.c.number)
+    )
+
+
+def record_attempt(transaction: Transaction, row: Row, state: str, error: str | None) -> None:
+    which = [DELIVERIES.c[name] == getattr(row, name) for name in ("alert", "number", "recipient")]
+    transaction.update(
+        DELIVERIES, *which, state=state, error=error, attempts=DELIVERIES.c.attempts + 1
+    )

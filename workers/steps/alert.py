@@ -1,0 +1,109 @@
+"""The alert step: fold the days' assessments and health into episodes."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+
+from hazefield.pipeline import health
+from hazefield.pipeline.alerts.episodes import (
+    Episode,
+    Level,
+    Signal,
+    Signals,
+    Subject,
+    episodes,
+    risk_signal,
+)
+from hazefield.pipeline.alerts.settings import MOST_DAYS
+from hazefield.pipeline.days import DAY
+from hazefield.pipeline.punctuality import day_due
+from hazefield.pipeline.settings import Settings
+from hazefield.storage import documents, outbox, schema
+from hazefield.storage.database import Row, Transaction
+from hazefield.storage.outbox import ALERTS, episode_of, subject_of
+from hazefield.workers.announcer import Announcer
+from hazefield.workers.project import Project
+from hazefield.workers.snapshot import Snapshot
+from hazefield.workers.work import Work
+
+SILENT_FEED = Subject("health", "silent-feed", "")
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """One kind's signals, and the last day that they cover."""
+
+    signals: Mapping[Subject, Signals]
+    through: date
+
+
+def alert(work: Work) -> None:
+    snapshot, project, since = Snapshot(work.project), work.project, work.days[0]
+    settings = snapshot.settings
+    with project.database.reading() as transaction:
+        assessed = transaction.rows(
+            schema.assessments, schema.assessments.c.day >= since - DAY * MOST_DAYS
+        )
+        reports = transaction.rows(schema.reports, schema.reports.c.day >= since - health.LOOK_BACK)
+    evidence = {"risk": _risk(assessed, settings), "health": _health(reports)}
+    clear_days = {rule.name: rule.clear_days for rule in settings.rules}
+    with work.committing() as transaction:
+        announcer = Announcer(transaction, settings, project.today(), project.clock())
+        recorded = defaultdict(list)
+        for row in outbox.reaching(transaction, since):
+            recorded[subject_of(row)].append(row)
+        subjects = {*recorded, *evidence["risk"].signals, *evidence["health"].signals}
+        for subject in sorted(subjects - {SILENT_FEED}):
+            rows, known = recorded[subject], evidence[subject.kind]
+            carried = next(
+                (episode_of(r) for r in rows if r.first_day < since and r.state != "retracted"),
+                None,
+            )
+            patience = (
+                clear_days.get(subject.rule, 1) if subject.kind == "risk" else health.CLEAR_DAYS
+            )
+            found = episodes(
+                known.signals.get(subject, {}), since, known.through, patience, carried
+            )
+            announcer.reconcile(subject, found, rows)
+        work.finish(transaction, work.days, snapshot.as_of)
+
+
+def _risk(assessed: Sequence[Row], settings: Settings) -> Evidence:
+    signals: dict[Subject, dict[date, Signal]] = defaultdict(dict)
+    for rule in settings.rules:
+        for row in assessed:
+            for zone in row.zones:
+                if signal := risk_signal(rule, zone):
+                    signals[Subject("risk", rule.name, zone["zone"])][row.day] = signal
+    return Evidence(signals, assessed[-1].day if assessed else date.min)
+
+
+def _health(reports: Sequence[Row]) -> Evidence:
+    if not any(row.errors["station"] for row in reports):
+        return Evidence({}, reports[-1].day if reports else date.min)
+    record = health.Record.of({row.day: row.errors for row in reports})
+    return Evidence(health.health_signals(record), reports[-1].day)
+
+
+def watch_feeds(transaction: Transaction, project: Project) -> None:
+    """Raise an alert when a deadline passes with no reading, and clear it when one comes."""
+    last = transaction.head().last_day
+    if last is None:
+        return
+    settings = Settings.model_validate(documents.read(transaction, "settings"))
+    row = transaction.last(
+        ALERTS,
+        ALERTS.c.cleared_on.is_(None),
+        ALERTS.c.kind == "health",
+        ALERTS.c.rule == SILENT_FEED.rule,
+    )
+    is_silent = last < day_due(project.clock(), settings)
+    announcer = Announcer(transaction, settings, project.today(), project.clock())
+    if is_silent and not row:
+        announcer.reconcile(SILENT_FEED, [Episode(last + DAY, last + DAY, Level.OCCURRING, {})], [])
+    elif row and not is_silent:
+        announcer.reconcile(
+            SILENT_FEED, [replace(episode_of(row), cleared=max(last, row.first_day))], [row]
+        )

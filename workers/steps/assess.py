@@ -1,0 +1,111 @@
+"""The assess step: each zone's figures and rule probabilities, from joint draws."""
+
+from collections import deque
+from collections.abc import Sequence
+from datetime import date
+
+from hazefield.pipeline import assessment
+from hazefield.pipeline.assessment import ZoneDay
+from hazefield.pipeline.bulletin import MOST_DAYS_RUNNING, zones_above
+from hazefield.pipeline.days import DAY
+from hazefield.pipeline.digests import digest
+from hazefield.pipeline.mapping import Fields, map_fields
+from hazefield.pipeline.netcdf import read_fields
+from hazefield.pipeline.walk import Night
+from hazefield.storage import ledger, revisions, schema
+from hazefield.storage.database import Transaction
+from hazefield.storage.ledger import STEPS, Step
+from hazefield.workers.replay import Replay
+from hazefield.workers.snapshot import Snapshot
+from hazefield.workers.steps.forecast import forecast_fingerprint
+from hazefield.workers.steps.publish import daily_fingerprint
+from hazefield.workers.work import Work
+
+ASSESSMENTS = schema.assessments
+
+
+def assess(work: Work) -> None:
+    snapshot = Snapshot(work.project)
+    with work.project.database.reading() as transaction:
+        rows = transaction.rows(ASSESSMENTS, ASSESSMENTS.c.day.in_(work.days))
+        stored = {
+            row.day: row.fingerprint
+            for row in rows
+            if not ledger.is_forced(transaction, Step.ASSESS, row.day)
+        }
+    reach = max((rule.days for rule in snapshot.settings.rules), default=1)
+    mapped: list[date] = []
+    for span, days in snapshot.by_span(filter(snapshot.has_data_around, work.days)).items():
+        replay = Replay(snapshot, span, days[-1])
+        wanted = {
+            d: _fingerprint(snapshot, replay, d, reach) for d in days if replay.has_readings_by(d)
+        }
+        mapped += wanted
+        if not (stale := [day for day in wanted if wanted[day] != stored.get(day)]):
+            continue
+        recent: deque[Night] = deque(maxlen=reach)
+        for night in replay.nights(stale[0] - DAY * (reach - 1)):
+            recent.append(night)
+            if night.day in stale:
+                work.progress(str(night.day))
+                fields, seed = _fields(snapshot, replay, night), int(wanted[night.day], 16)
+                zones = assessment.assess(recent, snapshot.zones, snapshot.grid, fields, seed)
+                with work.committing() as transaction:
+                    _replace(transaction, snapshot, night.day, wanted[night.day], zones)
+    with work.committing() as transaction:
+        for day in {row.day for row in rows} - set(mapped):
+            _replace(transaction, snapshot, day, None, [])
+        work.finish(transaction, work.days, snapshot.as_of)
+
+
+def _fingerprint(snapshot: Snapshot, replay: Replay, day: date, reach: int) -> str:
+    """It also seeds the draws, so that a replay gives the same numbers."""
+    inputs, names = replay.inputs, replay.model.covariates
+    expected = inputs.stations.on(day)[
+        assessment.expected_stations(inputs, day, replay.span.origin)
+    ]
+    return digest(
+        forecast_fingerprint(snapshot, replay, day),
+        [digest(*inputs.covariates.inputs(day - DAY * age, names)) for age in range(1, reach)],
+        [
+            rule.model_dump(exclude={"notify"}, exclude_defaults=True)
+            for rule in snapshot.settings.rules
+        ],
+        snapshot.zones_digest,
+        expected.sites,
+    )
+
+
+def _fields(snapshot: Snapshot, replay: Replay, night: Night) -> Fields:
+    """The published map, unless it is frozen or lost."""
+    project = snapshot.project
+    with project.database.reading() as transaction:
+        latest = revisions.latest(
+            transaction, revisions.Product(project.name, revisions.DAILY, night.day)
+        )
+    if latest and latest.fingerprint == daily_fingerprint(snapshot, replay, night.day):
+        content = project.store.get(latest.key)
+        if content and revisions.is_intact(latest.key, content):
+            return read_fields(content)
+    thresholds = snapshot.settings.thresholds
+    return map_fields(night.belief, snapshot.grid, night.surroundings, thresholds, project.threads)
+
+
+def _replace(
+    transaction: Transaction,
+    snapshot: Snapshot,
+    day: date,
+    fingerprint: str | None,
+    zones: Sequence[ZoneDay],
+) -> None:
+    before = transaction.last(ASSESSMENTS, ASSESSMENTS.c.day == day)
+    transaction.delete(ASSESSMENTS, ASSESSMENTS.c.day == day)
+    if fingerprint:
+        transaction.insert(ASSESSMENTS, {"day": day, "fingerprint": fingerprint, "zones": zones})
+    threshold = snapshot.settings.thresholds[0]
+    # Later bulletins count this day among their days running.
+    counts = zones_above(before.zones if before else [], threshold) != zones_above(zones, threshold)
+    reached = STEPS.c.day.between(day, day + DAY * MOST_DAYS_RUNNING * counts)
+    query = transaction.query(STEPS, STEPS.c.day).where(STEPS.c.step == Step.BULLETIN, reached)
+    ledger.mark(transaction, Step.BULLETIN, [row.day for row in transaction.all(query)])
+    ledger.mark(transaction, Step.ALERT, [day])

@@ -1,0 +1,65 @@
+"""The forecast step: the next days, as seen from each day's readings."""
+
+from datetime import date
+from functools import partial
+
+from hazefield.pipeline.days import DAY
+from hazefield.pipeline.digests import digest
+from hazefield.pipeline.mapping import map_fields
+from hazefield.pipeline.netcdf import as_forecast, to_bytes, to_dataset
+from hazefield.pipeline.provenance import forecast_covariates
+from hazefield.storage.revisions import FORECAST
+from hazefield.workers.replay import Replay
+from hazefield.workers.snapshot import Snapshot
+from hazefield.workers.steps.publish import (
+    LazyNight,
+    daily_fingerprint,
+    provenance_of,
+    publish_days,
+)
+from hazefield.workers.steps.publishing import Edition, Rendering
+from hazefield.workers.work import Work
+
+
+def forecast(work: Work) -> None:
+    publish_days(work, FORECAST, _edition)
+
+
+def forecast_fingerprint(snapshot: Snapshot, replay: Replay, day: date) -> str:
+    leads = range(1, snapshot.settings.forecast.days + 1)
+    covariates, names = replay.inputs.covariates, replay.model.covariates
+    ahead = [digest(*covariates.inputs(day + DAY * lead, names)) for lead in leads]
+    return digest(daily_fingerprint(snapshot, replay, day), ahead)
+
+
+def _edition(snapshot: Snapshot, replay: Replay, day: date, night_of: LazyNight) -> Edition | None:
+    settings = snapshot.settings
+    if not settings.forecast.days:
+        return None
+    fingerprint = forecast_fingerprint(snapshot, replay, day)
+
+    def render() -> Rendering:
+        night, grid, threads = night_of(), snapshot.grid, snapshot.project.threads
+        days = {
+            day + DAY * lead: map_fields(
+                night.belief.ahead(lead),
+                grid,
+                partial(night.surroundings, lead=lead),
+                settings.thresholds,
+                threads,
+            )
+            for lead in range(1, settings.forecast.days + 1)
+        }
+        provenance = provenance_of(replay, night, fingerprint)
+        provenance["forecast_covariates"] = forecast_covariates(
+            night.inputs, replay.model.covariates, list(days)
+        )
+
+        def content(number: int) -> bytes:
+            dataset = to_dataset(days, grid, settings, {**provenance, "revision": number})
+            return to_bytes(as_forecast(dataset, day))
+
+        values = (field.tobytes() for fields in days.values() for field in fields.values())
+        return Rendering(digest(*values), content)
+
+    return Edition(fingerprint, replay.version.number, render)

@@ -1,0 +1,65 @@
+"""The pull step: from the services to files in the feeds' folders."""
+
+import time
+
+from hazefield.pipeline.settings import Settings
+from hazefield.storage import documents
+from hazefield.workers.project import seconds_from_environment
+from hazefield.workers.pulls.client import Client, connection
+from hazefield.workers.pulls.download import download
+from hazefield.workers.pulls.faults import OutOfTimeError, PullError, ThrottledError
+from hazefield.workers.pulls.schedule import Progress, PulledFeed, pulled_feeds
+from hazefield.workers.work import Work
+
+SECONDS_PER_FEED = 600
+
+
+def pull(work: Work) -> None:
+    """What a worker does unattended: the feeds that are due, as last stored."""
+    with work.project.database.reading() as transaction:
+        settings = Settings.model_validate(documents.read(transaction, "settings"))
+    _pull_feeds(work, settings, waits=True)
+
+
+def pull_now(work: Work) -> None:
+    """A person at the keyboard gets every feed, unless its service has asked for a rest."""
+    _pull_feeds(work, work.project.settings, waits=False)
+
+
+def _pull_feeds(work: Work, settings: Settings, waits: bool) -> None:
+    seconds = seconds_from_environment("HAZEFIELD_PULL_SECONDS", SECONDS_PER_FEED)
+    for pulled in pulled_feeds(settings).values():
+        with work.project.database.reading() as transaction:
+            progress, now = pulled.progress(transaction), work.project.clock()
+        if pulled.is_due(progress, now) if waits else now >= progress.held_until:
+            _pull_feed(work, pulled, progress, seconds)
+    with work.committing() as transaction:
+        # Ingest marks the step again if a feed has become due meanwhile.
+        work.finish(transaction, work.days, transaction.head().sequence)
+
+
+def _pull_feed(work: Work, pulled: PulledFeed, progress: Progress, seconds: float) -> None:
+    """A failure is the feed's and not the step's, so that it stops no other and parks nothing."""
+    # Counted as failed beforehand, because a worker that is killed cannot count it later.
+    progress.tried, progress.failures = work.project.clock(), progress.failures + 1
+    with work.committing() as transaction:
+        pulled.save(transaction, progress)
+    fault = None
+    with connection() as http:
+        client = Client(http, time.monotonic() + seconds, progress.conditions)
+        try:
+            download(work, pulled, progress, client)
+            progress.complete, progress.failures, progress.fetched = progress.tried, 0, {}
+        except PullError as error:
+            fault = str(error)
+            if isinstance(error, ThrottledError):
+                progress.held_until = work.project.clock() + error.seconds
+            if isinstance(error, OutOfTimeError | ThrottledError):
+                progress.failures = 1
+        except Exception as error:  # its traceback could show a key
+            fault = f"a reply was not understood ({error!r}). Check the pull's `url`."
+    if fault:
+        fault = f"{pulled.feed.pull_folder}: the pull failed: {client.secrets.out_of_text(fault)}"
+        work.tell(fault)
+    with work.committing() as transaction:
+        pulled.save(transaction, progress, error=fault)

@@ -1,0 +1,56 @@
+"""The alerts on record, with what became of their messages."""
+
+from collections import defaultdict
+from typing import Any
+
+from hazefield.pipeline.alerts.episodes import Level
+from hazefield.storage.outbox import ALERTS, CAP_FILE, DELIVERIES, MESSAGES, message_id
+from hazefield.workers.project import Project
+
+WORST_FIRST = ("pending", "expired", "dropped", "sent")
+
+
+def list_alerts(project: Project) -> list[dict[str, Any]]:
+    """Oldest first. `delivery` is that of the message that fared worst."""
+    deliveries, messages = defaultdict(list), defaultdict(list)
+    with project.database.reading() as transaction:
+        for row in transaction.rows(DELIVERIES, DELIVERIES.c.recipient != CAP_FILE):
+            about = {
+                name: getattr(row, name) for name in ("recipient", "state", "attempts", "error")
+            }
+            deliveries[row.alert, row.number].append(about)
+        for row in transaction.rows(MESSAGES):
+            about = {
+                name: getattr(row, name) for name in ("event", "day", "title", "body", "withheld")
+            }
+            sent_to = deliveries[row.alert, row.number]
+            messages[row.alert].append(
+                {"id": message_id(row.alert, row.number), **about, "deliveries": sent_to}
+            )
+        alerts = transaction.rows(ALERTS)
+    return [
+        {
+            "id": row.id,
+            "kind": row.kind,
+            "rule": row.rule,
+            "zone": row.zone if row.kind == "risk" else None,
+            "station": row.zone or None if row.kind == "health" else None,
+            "date": row.first_day,
+            "last_date": row.last_day,
+            "cleared_on": row.cleared_on if row.state == "cleared" else None,
+            "state": row.state,
+            "level": Level(row.level).name.lower(),
+            "delivery": _delivery(messages[row.id]),
+            "messages": messages[row.id],
+        }
+        for row in sorted(alerts, key=lambda row: (row.first_day, row.kind, row.rule, row.zone))
+    ]
+
+
+def _delivery(messages: list[dict[str, Any]]) -> str:
+    states: set[str] = {
+        delivery["state"] for message in messages for delivery in message["deliveries"]
+    }
+    if states:
+        return min(states, key=WORST_FIRST.index)
+    return "withheld" if all(message["withheld"] for message in messages) else "no recipients"
