@@ -109,7 +109,9 @@ class Runner:
                 job = transaction.last(schema.jobs, schema.jobs.c.step == step)
                 free = not (job and leases.is_held(job, time.time()))
                 if free and (
-                    lease := leases.claim(transaction, step, schema.NO_DAY, self.project.lease_seconds)
+                    lease := leases.claim(
+                        transaction, step, schema.NO_DAY, self.project.lease_seconds
+                    )
                 ):
                     return lease
             self.progress("waiting for another worker")

@@ -120,6 +120,8 @@ def _settle_order(table: Table, column: Column, written: Sequence[Written | None
         spans = [np.ptp([days[o][n] or 0 for n in valid[o]] or [0]) for o in ("ymd", order)]
         if spans[0] <= spans[1]:
             raise refuse(min(valid["ymd"]), "could have the year first or last")
+    if for_it and not dotted:
+        table.report.keys["date_format"] = "%d/%m/%Y" if order == "dmy" else "%m/%d/%Y"
     return order
 
 

@@ -14,7 +14,7 @@ from hazefield.pipeline.feeds.dates import believable
 from hazefield.pipeline.feeds.formats import FORMATS, airnow, plain
 from hazefield.pipeline.feeds.hourly import HOURS_NEEDED, daily_means, in_order, one_per_period
 from hazefield.pipeline.feeds.readings import Format, Readings, Request
-from hazefield.pipeline.feeds.report import notes_of, problems_of
+from hazefield.pipeline.feeds.report import Report, notes_of, problems_of
 from hazefield.pipeline.feeds.results import Context, Observations, Sensor
 from hazefield.pipeline.feeds.settings import FeedSettings
 from hazefield.pipeline.feeds.station_rows import station_codes
@@ -40,6 +40,8 @@ class _Part:
     stations: Sequence[Station]
     pollutant: str | None
     instrument: str
+    halved: bool
+    uses_stations: bool
 
 
 def read_observations(
@@ -71,6 +73,8 @@ def read_observations(
         notes.append(f"a daily mean needs {HOURS_NEEDED} valid hours")
         if rows["value"].isna().all():
             notes.append("no day in this file has that many")
+    if rows["censored"].any():
+        notes.append("some values are below the detection limit, and marked as censored")
     if rows.empty:
         notes.append("it holds no readings")
     return Observations(
@@ -81,7 +85,16 @@ def read_observations(
         hours,
         pollutants[0] if pollutants else None,
         parts[0].instrument if parts else "",
+        {name for part in parts if part.halved for name in part.periods["station"].cat.categories},
+        any(part.uses_stations for part in parts),
+        _common_keys(reports),
     )
+
+
+def _common_keys(reports: Sequence[Report]) -> dict[str, str]:
+    """Members of an archive that disagree settle nothing."""
+    pairs = {pair for report in reports for pair in report.keys.items()}
+    return {key: text for key, text in sorted(pairs) if sum(key == k for k, _ in pairs) == 1}
 
 
 def _agency(feed: FeedSettings, header: Row, below: Sequence[Row]) -> Format | None:
@@ -99,6 +112,7 @@ def _score(feed: FeedSettings, header: Row, below: Sequence[Row]) -> int:
 
 def _read(request: Request, table: Table) -> _Part | None:
     agency = _agency(request.feed, table.header, table.head())
+    table.report.keys["kind"] = agency.KIND if agency else "csv"
     if agency:
         table.report.note(f"format: {agency.TITLE}")
     if not len(table) and agency is not airnow:  # whose first line is a reading, and no header
@@ -128,7 +142,14 @@ def _settle(readings: Readings, request: Request) -> _Part:
         copy=False,
     )
     frame = one_per_period(frame, None if readings.rank is None else readings.rank[keep])
-    return _Part(frame, readings.stations, readings.pollutant, readings.instrument)
+    return _Part(
+        frame,
+        readings.stations,
+        readings.pollutant,
+        readings.instrument,
+        readings.halved,
+        readings.uses_stations,
+    )
 
 
 def _daily(frames: list[pd.DataFrame]) -> tuple[pd.DataFrame, pd.DataFrame | None]:

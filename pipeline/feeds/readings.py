@@ -57,6 +57,8 @@ class Readings:
     superseded: Mask | None = None
     stations: Sequence[Station] = ()
     instrument: str = ""
+    halved: bool = False  # a censored value is half its detection limit
+    uses_stations: bool = False
 
 
 class Format(Protocol):

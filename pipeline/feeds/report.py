@@ -17,6 +17,7 @@ class Report:
     file: str
     problems: list[Problem] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    keys: dict[str, str] = field(default_factory=dict)  # of the feed, as the file settled them
     unlisted: int = 0
 
     def note(self, text: str) -> None:

@@ -1,7 +1,7 @@
 """What every reader takes and gives."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import date
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
@@ -27,7 +27,8 @@ class Observations:
     """`rows` has one row per station and day: `station`, `date`, `value`, `censored`.
 
     Values are in µg/m³. NaN says that there is no valid value, which withdraws an earlier one.
-    A censored value is the detection limit that the reading was below.
+    A censored value is the detection limit that the reading was below, except at the stations
+    in `halved`, whose file gives half of that limit.
 
     Sub-daily input also gives `hours`, so that a day split over several files can be joined:
     one row per `station` (categorical), `date` and `hour` (0 to 23 on the local clock, and 24
@@ -42,6 +43,9 @@ class Observations:
     hours: pd.DataFrame | None = None
     pollutant: str | None = None  # where the file or the context names it
     instrument: str = ""  # of all its stations, in a format of non-reference sensors
+    halved: Collection[str] = ()
+    uses_stations: bool = False  # whether another station list could give another result
+    keys: Mapping[str, str] = field(default_factory=dict)  # of the feed, as the file settled them
 
 
 class Sensor(NamedTuple):

@@ -4,8 +4,9 @@ import re
 from datetime import UTC, datetime
 from typing import Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field, ValidationInfo, field_validator
 
+from hazefield.pipeline.feeds.pull_settings import PullSettings
 from hazefield.pipeline.feeds.units import unit_of
 from hazefield.pipeline.section import Section, Text
 
@@ -26,6 +27,7 @@ Kind = Literal[
 ]
 READING_ROLES = ("date", "time", "station", "value", "pollutant", "unit", "valid")
 STATION_ROLES = ("station", "lon", "lat", "altitude_m", "type", "area", "instrument")
+PULLED_STATIONS = "stations/list.json"
 _SPELLED = {"YYYY": "%Y", "YY": "%y", "MM": "%m", "DD": "%d"}
 
 
@@ -40,6 +42,26 @@ class FeedSettings(Section):
     unit: Text | None = None
     sheet: Text | None = None
     station: Text | None = None
+    pull: PullSettings | None = None
+
+    @property
+    def pull_folder(self) -> str:
+        return self.path.removesuffix("/*")
+
+    @property
+    def pulled_stations(self) -> str | None:
+        """Where the service's own station list is kept, out of the reach of `path`."""
+        has_list = self.pull and self.pull.service(self.kind) in ("openaq", "arpa-lombardia")
+        return f"{self.pull_folder}/{PULLED_STATIONS}" if has_list else None
+
+    @field_validator("pull")
+    @classmethod
+    def _can_be_pulled(cls, pull: PullSettings | None, info: ValidationInfo) -> PullSettings | None:
+        if pull and {"kind", "path"} <= info.data.keys():
+            if not re.fullmatch(r"[^*?[]+/\*", info.data["path"]):
+                raise ValueError('replies need a folder of their own. Write path like "pulled/*"')
+            pull.check_for(info.data["kind"])
+        return pull
 
     @field_validator("columns")
     @classmethod

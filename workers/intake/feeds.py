@@ -1,22 +1,28 @@
 """Store what the feeds' files say."""
 
+from dataclasses import replace
+from functools import cache
+
+from hazefield.pipeline.digests import digest
 from hazefield.pipeline.feeds.observations import read_observations
+from hazefield.pipeline.feeds.report import listed
 from hazefield.pipeline.feeds.results import Context, Observations
 from hazefield.pipeline.feeds.settings import FeedSettings
-from hazefield.pipeline.ranking import with_gaps_withdrawn
 from hazefield.pipeline.settings import Settings
 from hazefield.pipeline.stations import row_order
-from hazefield.storage import documents, ledger, readings
+from hazefield.storage import documents, readings
 from hazefield.storage.database import Transaction
+from hazefield.storage.hours import Origin
+from hazefield.workers.intake import geography
 from hazefield.workers.intake.files import Arrival, Source, take_in
-from hazefield.workers.intake.geography import own_stations_document
+from hazefield.workers.intake.statements import store_readings
 from hazefield.workers.work import Work
 
-NAMED_AT_MOST = 10
+NOTES_REMEMBERED = 200
 
 
 def feed_source(feed: FeedSettings, number: int, settings: Settings) -> Source:
-    how = feed.model_dump(mode="json", exclude={"path", "stations"}, exclude_defaults=True)
+    how = feed.model_dump(mode="json", exclude={"path", "stations", "pull"}, exclude_defaults=True)
     return Source(f"feed:{number}", feed.path, [how, settings.pollutant, settings.timezone])
 
 
@@ -24,48 +30,74 @@ def store_feed(
     work: Work, settings: Settings, feed: FeedSettings, number: int, deadline: float
 ) -> None:
     with work.project.database.reading() as transaction:
-        stations = documents.read_stations(transaction)
-    listed = {row.station for row in stations}
-    said: set[str] = set()
+        in_files = geography.listed_in_files(transaction, settings)
+        known = {row.station for row in documents.read_stations(transaction)}
+    lookup = digest([vars(row) for row in in_files.rows], in_files.sensors)
+    source = replace(feed_source(feed, number, settings), lookup=lookup)
 
     def read(arrival: Arrival) -> None:
         with work.project.database.reading() as transaction:
             known_days = readings.stated_days(transaction)
         context = Context(settings.pollutant, settings.zone, work.project.today(), known_days)
-        found = read_observations(arrival.content(), arrival.label, feed, context, stations)
-        notes = [note for note in [*found.notes, *_unlisted(found, listed)] if note not in said]
-        said.update(notes)
-        arrival.report(found.problems, notes)
-        rows = with_gaps_withdrawn(found.rows) if feed.status == "validated" else found.rows
+        found = read_observations(
+            arrival.content(), arrival.label, feed, context, in_files.rows, in_files.sensors
+        )
+        arrival.uses_lookup = found.uses_stations
+        arrival.report(found.problems)
         with arrival.storing() as (transaction, file):
             now = work.project.clock()
             _store_own_stations(transaction, found, number, arrival.label, now)
-            if arrival.number:
-                rows = readings.changed_rows(transaction, file, rows)
-            if len(rows):
-                change = transaction.new_change(arrival.label, now)
-                readings.add_statements(transaction, rows, change, number, file)
-                ledger.mark_after(transaction, rows["date"].drop_duplicates().dt.date)
+            store_readings(
+                transaction,
+                found,
+                Origin(number, file, digest(source.reader)[:8]),
+                cache(lambda: transaction.new_change(arrival.label, now)),
+                validated=feed.status == "validated",
+                read_before=arrival.number is not None,
+            )
+            notes = _news(transaction, found, known, arrival, now)
+        arrival.report((), notes)
 
-    take_in(work, feed_source(feed, number, settings), read, deadline)
+    take_in(work, source, read, deadline)
 
 
-def _unlisted(found: Observations, listed: set[str]) -> list[str]:
-    names = sorted(
-        set(found.rows["station"].unique()) - listed - {s.station for s in found.stations}
-    )
-    if not names:
-        return []
-    more = f" and {len(names) - NAMED_AT_MOST} more" if len(names) > NAMED_AT_MOST else ""
-    shown = ", ".join(map(repr, names[:NAMED_AT_MOST]))
-    return [f"not in the station list: {shown}{more}. Their readings are kept until they are"]
+def _news(
+    transaction: Transaction, found: Observations, known: set[str], arrival: Arrival, now: float
+) -> list[str]:
+    """How the file was read, and whom it names in vain, unless the feed has said so before."""
+    name, reader = f"notes:{arrival.source.key}", arrival.source.reader
+    told = documents.read(transaction, name)
+    if not told or told["reader"] != reader:
+        told = {"notes": [], "unlisted": []}
+    notes = [note for note in found.notes if note not in told["notes"]]
+    placed = known | {row.station for row in found.stations}
+    unlisted = sorted(set(found.rows["station"].unique()) - placed - set(told["unlisted"]))
+    body = {
+        "reader": reader,
+        "notes": [*told["notes"], *notes][-NOTES_REMEMBERED:],
+        "unlisted": told["unlisted"] + unlisted,
+    }
+    documents.revise(transaction, name, body, arrival.label, now)
+    if unlisted:
+        notes.append(
+            f"not in the station list: {listed(unlisted)}. Their readings are kept until they are"
+        )
+    return notes
 
 
 def _store_own_stations(
     transaction: Transaction, found: Observations, feed: int, label: str, now: float
 ) -> None:
-    if found.stations:
-        name, named = own_stations_document(feed), {row.station for row in found.stations}
+    reporting = set(found.rows["station"].unique())
+    if found.instrument:
+        name = geography.instruments_document(feed)
+        marked = documents.read(transaction, name) or {}
+        marked |= dict.fromkeys(sorted(reporting), found.instrument)
+        documents.revise(transaction, name, marked, label, now)
+    # A position that was borrowed from the station list goes when the list drops it.
+    named = {row.station for row in found.stations} | (reporting if found.uses_stations else set())
+    if named:
+        name = geography.own_stations_document(feed)
         others = [r for r in documents.read_stations(transaction, name) if r.station not in named]
         rows = sorted([*others, *found.stations], key=row_order)
         documents.revise(transaction, name, [documents.station_body(r) for r in rows], label, now)

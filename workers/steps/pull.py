@@ -7,7 +7,12 @@ from hazefield.storage import documents
 from hazefield.workers.project import seconds_from_environment
 from hazefield.workers.pulls.client import Client, connection
 from hazefield.workers.pulls.download import download
-from hazefield.workers.pulls.faults import OutOfTimeError, PullError, ThrottledError
+from hazefield.workers.pulls.faults import (
+    NothingThereError,
+    OutOfTimeError,
+    PullError,
+    ThrottledError,
+)
 from hazefield.workers.pulls.schedule import Progress, PulledFeed, pulled_feeds
 from hazefield.workers.work import Work
 
@@ -52,6 +57,8 @@ def _pull_feed(work: Work, pulled: PulledFeed, progress: Progress, seconds: floa
             progress.complete, progress.failures, progress.fetched = progress.tried, 0, {}
         except PullError as error:
             fault = str(error)
+            if isinstance(error, NothingThereError):
+                progress.fetched = {}
             if isinstance(error, ThrottledError):
                 progress.held_until = work.project.clock() + error.seconds
             if isinstance(error, OutOfTimeError | ThrottledError):

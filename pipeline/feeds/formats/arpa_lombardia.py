@@ -53,9 +53,8 @@ def read(table: Table, request: Request) -> Readings:
     unit = ids.renamed(lambda id_: sensors[id_].unit)
     values = concentrations(table, table.column("valore"), unit, pollutant, request, valid)
     periods = _periods(table, ids, pollutant, request)
-    return Readings(
-        table, ids.renamed(lambda id_: sensors[id_].station), periods, values, pollutant
-    )
+    names = ids.renamed(lambda id_: sensors[id_].station)
+    return Readings(table, names, periods, values, pollutant, uses_stations=True)
 
 
 def _periods(table: Table, ids: Column, pollutant: str, request: Request) -> clock.Periods:

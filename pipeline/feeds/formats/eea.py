@@ -20,7 +20,7 @@ from hazefield.pipeline.stations import Station
 
 KIND = "eea"
 TITLE = "the EEA"
-_POLLUTANTS = {"1": "so2", "5": "pm10", "8": "no2", "6001": "pm25"}
+POLLUTANTS = {"1": "so2", "5": "pm10", "8": "no2", "6001": "pm25"}
 _HALF_THE_DETECTION_LIMIT = 3
 
 
@@ -48,7 +48,9 @@ def read(table: Table, request: Request) -> Readings:
     values.censored[(validity == _HALF_THE_DETECTION_LIMIT) & ~np.isnan(values.value)] = True
     points = table.column("samplingpoint")
     placed = _placed(points, table.get("airqualitystationeoicode"), request.stations)
-    return Readings(table, points, periods, values, pollutant, stations=placed)
+    return Readings(
+        table, points, periods, values, pollutant, stations=placed, halved=True, uses_stations=True
+    )
 
 
 def lists_stations(header: Row) -> bool:
@@ -71,7 +73,7 @@ def stations(table: Table, pollutant: str | None) -> list[Station]:
 
 
 def _pollutant(text: str) -> str | None:
-    return _POLLUTANTS.get(text.rpartition("/")[2]) or pollutants.pollutant_of(text)
+    return POLLUTANTS.get(text.rpartition("/")[2]) or pollutants.pollutant_of(text)
 
 
 def _placed(points: Column, codes: Column | None, listed: Sequence[Station]) -> list[Station]:

@@ -76,6 +76,8 @@ def read_periods(
             marks = feed.stamps or _start_or_end(table, columns, stamps, local, ~daily)
             table.report.note(f"each time is the {marks} of its period (the feed's `stamps`)")
             ending = marks == "end"
+            if ending or not clock.seconds_of_day(local).all():
+                table.report.keys["stamps"] = marks
             periods = clock.hours(stamps, zone, ending=ending).unless(daily, periods)
     clock.mark_repeated_hour(periods, stamps, zone, series, ending)
     return periods, _moments(stamps, periods)

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -51,12 +50,7 @@ def read(table: Table, request: Request) -> Readings:
     if len(moments) > 1 and np.diff(moments).min() == 24 * clock.HOUR:
         periods = clock.whole_days(stamps.days())
     names = table.get("sensorindex") or sole_station(table, request, r"^(\d+)[ _.]")
-    codes = set(names.distinct())
-    placed = [
-        replace(row, instrument=row.instrument or INSTRUMENT)
-        for row in request.stations
-        if row.station in codes
-    ]
+    placed = []
     if has(table.header, "longitude", "latitude"):
         placed = located(table, names, "longitude", "latitude", INSTRUMENT)
     return Readings(

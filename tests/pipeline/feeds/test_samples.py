@@ -193,10 +193,10 @@ def test_agency_station_lists(samples, name, first):
     assert listed(samples / name).rows[0] == first
 
 
-def test_purpleair_marks_its_listed_station_as_non_reference(samples):
+def test_purpleair_is_a_non_reference_instrument(samples):
     path = samples / "purpleair/get_sensor_history_response.csv"
-    result = read(path, "pm25", stations=[Station("131075", 1, 2), Station("other", 3, 4)])
-    assert result.stations == [Station("131075", 1, 2, instrument="purpleair")]
+    result = read(path, "pm25")
+    assert (set(result.rows["station"]), result.instrument) == ({"131075"}, "purpleair")
 
 
 def test_lombardia_asks_for_its_registry(samples):
