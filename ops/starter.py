@@ -3,29 +3,19 @@
 import json
 import os
 import re
-from dataclasses import dataclass
-from datetime import datetime
+from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
 from string import Template
 
+from hazefield.ops.loose_files import LooseFiles, with_options
 from hazefield.pipeline.arrays import Progress
 from hazefield.pipeline.errors import InputError
-from hazefield.pipeline.feeds.observations import read_observations
-from hazefield.pipeline.feeds.results import Context, Stations
-from hazefield.pipeline.feeds.stations import read_stations
+from hazefield.pipeline.feeds.report import listed as shortlist
+from hazefield.pipeline.feeds.results import Observations, Stations
+from hazefield.pipeline.feeds.tables.files import OtherContent
 from hazefield.pipeline.project_file import parse_settings
 from hazefield.pipeline.region import without_strays
-
-
-@dataclass(frozen=True)
-class Start:
-    file: Path
-    observations: Path
-    stations: Path | None
-    name: str | None
-    pollutant: str | None
-    timezone: str
 
 
 def _pollutant_in(name: str) -> str:
@@ -33,68 +23,84 @@ def _pollutant_in(name: str) -> str:
     return re.sub(r"[\W_]", "", found[0]) if len(found) == 1 else "pm10"
 
 
-def project_text(start: Start) -> str:
-    folder = start.file.resolve().parent
+def _read(given: LooseFiles) -> tuple[Stations, Observations]:
+    """Unless told, as the pollutant in the file's name or pm10, or else as the file's only one."""
+    if given.pollutant:
+        return given.read()
+    try:
+        return replace(given, pollutant=_pollutant_in(given.observations.name)).read()
+    except OtherContent:
+        pollutant = given.read()[1].pollutant
+        if pollutant is None:
+            raise
+    return replace(given, pollutant=pollutant).read()
 
-    def quoted(text: str) -> str:
-        return json.dumps(text, ensure_ascii=False)
+
+def _toml(value: str | dict[str, str]) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {_toml(text)}" for key, text in value.items()) + " }"
+    return json.dumps(value, ensure_ascii=False)
+
+
+def project_text(file: Path, name: str | None, given: LooseFiles, found: Observations) -> str:
+    """What this file settled is written down, since one night's file may not settle it."""
+    folder = file.resolve().parent
 
     def relative(path: Path) -> str:
-        return quoted(Path(os.path.relpath(path.resolve(), folder)).as_posix())
+        return _toml(Path(os.path.relpath(path.resolve(), folder)).as_posix())
 
-    name = start.name or re.sub(r"[^\w.-]+", "-", folder.name).strip("-.")[:80] or "project"
+    name = name or re.sub(r"[^\w.-]+", "-", folder.name).strip("-.")[:80] or "project"
+    keys = {**found.keys, **given.feed.model_dump(exclude={"path"}, exclude_defaults=True)}
     return Template(files("hazefield.ops").joinpath("starter.toml").read_text("utf-8")).substitute(
-        name=quoted(name),
-        pollutant=quoted(start.pollutant or _pollutant_in(start.observations.name)),
-        timezone=quoted(start.timezone),
-        observations=relative(start.observations),
-        stations=f"stations = {relative(start.stations)}"
-        if start.stations
+        name=_toml(name),
+        pollutant=_toml(str(found.pollutant)),
+        timezone=_toml(str(given.zone or "UTC")),
+        kind=_toml(keys.pop("kind", "auto")),
+        observations=relative(given.observations),
+        stations=f"stations = {relative(given.stations)}"
+        if given.stations
         else '# stations = "stations.csv"',
+        keys="".join(f"{key} = {_toml(value)}\n" for key, value in keys.items()),
     )
 
 
-def write_project(start: Start, warn: Progress) -> list[str]:
+def write_project(file: Path, name: str | None, given: LooseFiles, warn: Progress) -> list[str]:
     """Nothing is written unless the files can be used. Returns how they were read."""
-    if start.file.exists():
-        raise InputError(f"{start.file} exists already. Edit it, or choose another folder.")
-    text = project_text(start)
-    settings = parse_settings(text, str(start.file))
-    feed, listed = settings.feeds[0], Stations([])
-    if start.stations:
-        listed = read_stations(
-            start.stations.read_bytes(), str(start.stations), feed, settings.pollutant
-        )
-    context = Context(settings.pollutant, settings.zone, datetime.now(settings.zone).date())
-    found = read_observations(
-        start.observations.read_bytes(), str(start.observations), feed, context, listed.rows
-    )
+    if file.exists():
+        raise InputError(f"{file} exists already. Edit it, or choose another folder.")
+    listed, found = _read(given)
     named = {row.station for row in listed.rows}
     candidates = [*listed.rows, *(row for row in found.stations if row.station not in named)]
-    stations, strays = without_strays(candidates, None, str(start.stations or start.observations))
+    stations, strays = without_strays(candidates, None, str(given.stations or given.observations))
     for problem in (*listed.problems, *strays, *found.problems):
-        warn(str(problem))
+        warn(with_options(str(problem)))
     rows = found.rows.dropna(subset="value")
+    if rows.empty:
+        cause = f"it gives no daily value ({'; '.join(found.notes)})"
+        raise InputError(f"{given.observations}: {cause}. Start from a file of whole days.")
     is_listed = rows["station"].isin({row.station for row in stations})
+    unlisted = shortlist(rows["station"][~is_listed].unique())
     if not is_listed.any():
         raise InputError(
-            f"{start.observations}: none of its {len(rows):,} readings is of a station with a "
-            "position. Give --stations a list that has the same station codes."
+            f"{given.observations}: none of its {len(rows):,} readings is of a station with a "
+            f"position. Give --stations a list that has its station codes: {unlisted}."
         )
-    start.file.parent.mkdir(parents=True, exist_ok=True)
-    start.file.write_text(text, "utf-8")
+    text = project_text(file, name, given, found)
+    parse_settings(text, str(file))
+    file.parent.mkdir(parents=True, exist_ok=True)
+    file.write_text(text, "utf-8")
 
     lon, lat, values = [s.lon for s in stations], [s.lat for s in stations], rows["value"]
-    unlisted = rows["station"][~is_listed].unique().tolist()
     return [
-        f"{start.observations}: {len(rows):,} values of {rows['station'].nunique()} stations, "
+        f"{given.observations}: {len(rows):,} values of {rows['station'].nunique()} stations, "
         f"{rows['date'].min().date()} to {rows['date'].max().date()}",
-        f"  taken as {settings.pollutant} in µg/m³: lowest {values.min():g}, "
+        f"  taken as {found.pollutant} in µg/m³: lowest {values.min():g}, "
         f"median {values.median():g}, highest {values.max():g}",
         *(f"  {note}" for note in found.notes),
-        *([f"  not in the station list: {', '.join(unlisted[:10])}"] if unlisted else []),
-        f"{start.stations or 'Its own stations'}: {len({s.station for s in stations})} stations, "
+        *([f"  days run from midnight in {given.zone}"] if found.hours is not None else []),
+        *([f"  not in the station list: {unlisted}"] if unlisted else []),
+        f"{given.stations or 'Its own stations'}: {len({s.station for s in stations})} stations, "
         f"longitude {min(lon):.2f} to {max(lon):.2f}, latitude {min(lat):.2f} to {max(lat):.2f}",
         *(f"  {note}" for note in listed.notes),
-        f"Wrote {start.file}. Check it, then: hazefield run -c {start.file}",
+        f"Wrote {file}. Check it, then: hazefield run -c {file}",
     ]

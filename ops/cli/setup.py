@@ -1,6 +1,8 @@
-"""Commands that start a project."""
+"""Commands that start a project, or need none."""
 
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -17,6 +19,27 @@ file_name = click.option(
     show_default=True,
     help="The project file to write, within DIR.",
 )
+FEED_KEYS = (
+    click.option("--kind", help="An agency's format. Default: recognised from the file."),
+    click.option(
+        "--column",
+        "columns",
+        multiple=True,
+        metavar="ROLE=NAME",
+        help="The column that holds the date, station, value and so on; repeat it for several.",
+    ),
+    click.option("--date-format", help="Such as DD/MM/YYYY, where the file cannot show it."),
+    click.option("--stamps", help="A time is its hour's start or end, or the whole day."),
+    click.option("--unit", help="Where the file states none. Default: ug/m3."),
+    click.option("--sheet", help="The sheet of observations, in a workbook of several."),
+    click.option("--station", help="The code for a file of one station that does not name it."),
+)
+
+
+def feed_keys(command: Callable[..., None]) -> Callable[..., None]:
+    for option in reversed(FEED_KEYS):
+        command = option(command)
+    return command
 
 
 @click.command()
@@ -45,15 +68,17 @@ def demo(console: Console, folder: Path, file: Path) -> None:
 @click.argument("folder", type=options.FOLDER, default=".", metavar="[DIR]")
 @file_name
 @click.option(
-    "--observations", type=options.EXISTING_FILE, required=True, help="date,station,value"
+    "--observations", type=options.EXISTING_FILE, required=True, help="A file of readings."
 )
-@click.option("--stations", type=options.EXISTING_FILE, help="station,lon,lat")
+@click.option("--stations", type=options.EXISTING_FILE, help="The station list.")
 @click.option("--name", help="Default: the folder's name.")
-@click.option("--pollutant", help="pm10, pm25, so2 or no2. Default: from the file's name, or pm10.")
+@click.option("--pollutant", help="pm10, pm25, so2 or no2. Default: from the file, or pm10.")
 @click.option("--timezone", default="UTC", show_default=True, help="Where a day starts and ends.")
+@feed_keys
 @click.pass_obj
 def init(
     console: Console,
+    /,
     folder: Path,
     file: Path,
     observations: Path,
@@ -61,12 +86,43 @@ def init(
     name: str | None,
     pollutant: str | None,
     timezone: str,
+    **keys: Any,
 ) -> None:
     """Write a commented project file for your own files, and show how they were read."""
-    from hazefield.ops.starter import Start, write_project
+    from hazefield.ops.loose_files import LooseFiles
+    from hazefield.ops.starter import write_project
 
-    start = Start(folder / file, observations, stations, name, pollutant, timezone)
-    console.print(*write_project(start, console.tell))
+    files = LooseFiles.of(observations, stations, pollutant, timezone, keys)
+    console.print(*write_project(folder / file, name, files, console.tell))
 
 
-COMMANDS = [demo, init]
+@click.command()
+@click.argument("file", type=options.EXISTING_FILE)
+@click.option("-c", "--config", hidden=True, expose_value=False)
+@click.option("--stations", type=options.EXISTING_FILE, help="For formats that need their list.")
+@click.option("--pollutant", help="pm10, pm25, so2 or no2, for a file that holds several.")
+@click.option("--timezone", help="Where a day starts and ends. Default: the file's own clock.")
+@feed_keys
+@click.pass_obj
+def read(
+    console: Console,
+    /,
+    file: Path,
+    stations: Path | None,
+    pollutant: str | None,
+    timezone: str | None,
+    **keys: Any,
+) -> None:
+    """Print any supported file as date,station,value. It needs no project."""
+    from hazefield.ops.loose_files import LooseFiles
+
+    listed, found = LooseFiles.of(file, stations, pollutant, timezone, keys).read()
+    if found.notes:
+        console.tell(f"{file}: {'; '.join(found.notes)}")
+    for problem in (*listed.problems, *found.problems):
+        console.tell(str(problem))
+    columns = ["date", "station", "value"]
+    console.csv(columns, [found.rows.dropna(subset="value")[columns]])
+
+
+COMMANDS = [demo, init, read]

@@ -1,0 +1,85 @@
+"""Files that are read without a project, with options in the place of its keys."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import Any, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import ValidationError
+
+from hazefield.pipeline.errors import FileError, InputError
+from hazefield.pipeline.feeds.observations import read_observations
+from hazefield.pipeline.feeds.results import Context, Observations, Stations
+from hazefield.pipeline.feeds.settings import FeedSettings
+from hazefield.pipeline.feeds.stations import read_stations
+from hazefield.pipeline.feeds.tables import limits
+from hazefield.pipeline.settings import Settings
+
+_EARLIEST_CLOCK = timedelta(hours=14)
+
+
+@dataclass(frozen=True)
+class LooseFiles:
+    observations: Path
+    stations: Path | None
+    feed: FeedSettings
+    pollutant: str | None
+    zone: ZoneInfo | None
+
+    @classmethod
+    def of(
+        cls,
+        observations: Path,
+        stations: Path | None,
+        pollutant: str | None,
+        timezone: str | None,
+        keys: Mapping[str, Any],
+    ) -> Self:
+        """The options are checked as the keys of a project file are."""
+        feed = {key: value for key, value in keys.items() if value}
+        feed["columns"] = dict(text.partition("=")[::2] for text in keys.get("columns", ()))
+        project = {"name": "loose", "pollutant": pollutant or "pm10", "timezone": timezone or "UTC"}
+        try:
+            settings = Settings.model_validate(project | {"feeds": [feed | {"path": "*"}]})
+        except ValidationError as error:
+            detail = error.errors()[0]
+            key = next(str(part) for part in detail["loc"] if part not in ("feeds", 0))
+            cause = detail["msg"].removeprefix("Value error, ").replace("Input", "it", 1)
+            raise InputError(f"{_option(key)} cannot be used: {cause}.") from None
+        zone = settings.zone if timezone else None
+        return cls(
+            observations, stations, settings.feeds[0], pollutant and settings.pollutant, zone
+        )
+
+    def read(self) -> tuple[Stations, Observations]:
+        now = datetime.now(self.zone) if self.zone else datetime.now(UTC) + _EARLIEST_CLOCK
+        context, listed = Context(self.pollutant, self.zone, now.date()), Stations([])
+        try:
+            if path := self.stations:
+                listed = read_stations(_content(path), str(path), self.feed, self.pollutant)
+            path = self.observations
+            return listed, read_observations(
+                _content(path), str(path), self.feed, context, listed.rows, listed.sensors
+            )
+        except FileError as error:
+            error.args = (with_options(str(error)),)
+            raise
+
+
+def with_options(message: str) -> str:
+    """A remedy names keys of the feed, and here they are given as options."""
+    keys = dict.fromkeys(re.findall(r"`(\w+)`|\b(columns) = |which (pollutant) is wanted", message))
+    options = [_option("".join(groups)) for groups in keys]
+    return f"{message} Here, use {' or '.join(options)}." if options else message
+
+
+def _option(key: str) -> str:
+    return "--column ROLE=NAME" if key == "columns" else f"--{key.replace('_', '-')}"
+
+
+def _content(path: Path) -> bytes:
+    limits.check(str(path), path.stat().st_size, limits.BYTES, "bytes")
+    return path.read_bytes()
