@@ -7,7 +7,7 @@ import numpy as np
 
 from hazefield.pipeline.arrays import Mask, Vector
 from hazefield.pipeline.history import DayReadings
-from hazefield.pipeline.kalman.filter import innovate, marginals, predict, update
+from hazefield.pipeline.kalman.filter import Innovation, innovate, marginals, predict, update
 from hazefield.pipeline.kalman.system import Gaussian, System
 from hazefield.pipeline.models.protocol import Model
 from hazefield.pipeline.models.transform import Predictive
@@ -87,7 +87,7 @@ class Outcome:
     used: Mask
     ahead: Predictive  # from the days before
     left_out: Predictive  # from those and the day's other used readings
-    whitened: Vector  # the used readings' innovations, made independent with unit variance
+    innovation: Innovation | None  # of the used readings
 
 
 def assimilate(belief: Belief, readings: DayReadings, screen: bool) -> tuple[Belief, Outcome]:
@@ -99,7 +99,7 @@ def assimilate(belief: Belief, readings: DayReadings, screen: bool) -> tuple[Bel
     if not len(places):
         nothing = Predictive(np.empty(0), np.empty(0), model.scale)
         belief = replace(belief, state=state, spread=belief.spread.after(np.empty(0)))
-        return belief, Outcome(used, nothing, nothing, np.empty(0))
+        return belief, Outcome(used, nothing, nothing, None)
 
     z = model.scale.forward(readings.values)
     noise = system.remainder(places, places) + np.diag(model.noise(places))
@@ -120,4 +120,4 @@ def assimilate(belief: Belief, readings: DayReadings, screen: bool) -> tuple[Bel
         model, belief.network, system, update(state, innovation), spread, forecast_spread
     )
     left_out = Predictive(z - residual, variance, model.scale)
-    return belief, Outcome(used, ahead, left_out, innovation.white_residual)
+    return belief, Outcome(used, ahead, left_out, innovation)

@@ -11,6 +11,8 @@ import pandas as pd
 from scipy.special import ndtri
 
 from hazefield.pipeline.alerts.episodes import Level, Signal, Subject
+from hazefield.pipeline.arrays import Matrix
+from hazefield.pipeline.assimilation import Outcome
 from hazefield.pipeline.days import DAY, each_day
 from hazefield.pipeline.walk import Night
 
@@ -21,12 +23,15 @@ CLEAR_DAYS = 7
 LOOK_BACK = DAY * (ALARM_DAYS + BASELINE_DAYS + CLEAR_DAYS)
 LARGEST_ERROR = 4.0
 SHIFT_WINDOWS = (7, ALARM_DAYS)
-LEAST_SHIFT = 0.08
-FALSE_SHIFTS_A_YEAR = 1.0
+LEAST_SHIFT = 0.05
+ECHO = 0.85
+LEEWAY = 1.5  # variances estimated from few values must exceed this to count as raised
+FALSE_SHIFTS_A_YEAR = 0.5
 LEAST_VARIANCE_RATIO = 1.3
 VARIANCE_SCORE = 3.7
 
 Errors = dict[str, list[Any]]
+TOTALS = ("joint", "level")
 COLUMNS = ("error", "standardised", "crps", "brier", "own_error", "own_standardised")
 
 
@@ -53,8 +58,23 @@ def errors_of(night: Night) -> Errors:
             name: c[outcome.used].round(4).tolist()
             for name, c in zip(COLUMNS, columns, strict=True)
         },
-        "joint": [round(float(np.minimum(outcome.whitened**2, LARGEST_ERROR**2).sum()), 4)],
+        "totals": [round(total, 4) for total in _totals(outcome)],
     }
+
+
+def _totals(outcome: Outcome) -> tuple[float, float]:
+    """The day's `TOTALS`.
+
+    `joint` is v'F⁻¹v, for innovations v of covariance F. `level` is the factor by which today's
+    variance would exceed the average if errors were proportional to the concentration y: that is
+    (y/(y + c))² over its value at the long-run mean, 2c.
+    """
+    if outcome.innovation is None:
+        return 0, 1
+    ahead, white = outcome.ahead, outcome.innovation.white_residual
+    slope = np.maximum(1 - ahead.scale.offset / np.exp(ahead.location), 0.2)
+    level = float(np.mean(slope**2)) * 9 / 4 if ahead.scale.offset else 1
+    return float(np.minimum(white**2, LARGEST_ERROR**2).sum()), level
 
 
 @dataclass(frozen=True)
@@ -62,7 +82,7 @@ class Record:
     """Each of `COLUMNS` as a frame of consecutive days by stations."""
 
     tables: Mapping[str, pd.DataFrame]
-    joint: "pd.Series[float]"  # each day's sum of squared innovations, whitened together
+    totals: pd.DataFrame  # days by `TOTALS`
 
     @classmethod
     def of(cls, reports: Mapping[date, Errors]) -> Self:
@@ -73,8 +93,10 @@ class Record:
             columns = stations.get_indexer(pd.Index(errors["station"]))
             values[:, (day - days[0]).days, columns] = [errors[name] for name in COLUMNS]
         tables = {n: pd.DataFrame(v, days, stations) for n, v in zip(COLUMNS, values, strict=True)}
-        joint = pd.Series({day: errors["joint"][0] for day, errors in reports.items()})
-        return cls(tables, joint.reindex(days, fill_value=0))
+        totals = pd.DataFrame(
+            [errors["totals"] for errors in reports.values()], list(reports), TOTALS
+        )
+        return cls(tables, totals.reindex(days).fillna({"joint": 0, "level": 1}))
 
 
 def statistics(record: Record) -> tuple[dict[str, float], pd.DataFrame]:
@@ -93,14 +115,13 @@ def statistics(record: Record) -> tuple[dict[str, float], pd.DataFrame]:
     by_station["autocorrelation"] /= by_station["variance_ratio"]
     overall["autocorrelation"] /= overall["variance_ratio"] or np.nan
     # Stations share most of their surprise, so the joint ratio is far the steadier.
-    overall["variance_ratio"] = float(record.joint.sum() / (e.count().sum() or np.nan))
+    overall["variance_ratio"] = float(record.totals["joint"].sum() / (e.count().sum() or np.nan))
     return overall, by_station
 
 
 def health_signals(record: Record) -> dict[Subject, dict[date, Signal]]:
     signals: dict[Subject, dict[date, Signal]] = defaultdict(dict)
-    counts = record.tables["standardised"].count(axis=1).rolling(ALARM_DAYS, min_periods=1).sum()
-    ratio = record.joint.rolling(ALARM_DAYS, min_periods=1).sum() / counts
+    ratio, counts = _variance_ratio(record)
     # Wilson and Hilferty's cube root makes a chi-square mean nearly normal.
     spread = np.sqrt(2 / (9 * counts))
     limit = np.maximum((1 - spread**2 + VARIANCE_SCORE * spread) ** 3, LEAST_VARIANCE_RATIO)
@@ -111,28 +132,57 @@ def health_signals(record: Record) -> dict[Subject, dict[date, Signal]]:
         )
 
     strength, shift = _shifts(record)
-    for row, column in np.argwhere((strength > 0.5).to_numpy()).tolist():
-        level = Level.OCCURRING if strength.to_numpy()[row, column] > 1 else Level.NONE
-        subject = Subject("health", "station-shift", strength.columns[column])
-        facts = {"shift": float(shift.to_numpy()[row, column])}
-        signals[subject][strength.index[row]] = Signal(level, facts)
+    days, stations = record.totals.index.tolist(), record.tables["error"].columns.tolist()
+    # A faulty monitor drags its neighbours' predictions along, so only the worst raises an alert.
+    worst = np.nan_to_num(strength).max(axis=1, initial=0)
+    for row, column in np.argwhere(strength > 0.5).tolist():
+        raises = strength[row, column] > max(1, ECHO * worst[row])
+        signal = Signal(
+            Level.OCCURRING if raises else Level.NONE, {"shift": shift[row, column].item()}
+        )
+        signals[Subject("health", "station-shift", stations[column])][days[row]] = signal
     return signals
 
 
-def _shifts(record: Record) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _variance_ratio(record: Record) -> tuple["pd.Series[float]", "pd.Series[float]"]:
+    """The recent ratio and its count of readings, allowing for polluted and clean weeks.
+
+    On some networks errors grow with the level, and on others they do not. The weeks before the
+    window say which; until there are such weeks, the model has the benefit of the doubt.
+    """
+    joint, level = record.totals["joint"], record.totals["level"]
+    count = record.tables["standardised"].count(axis=1)
+
+    def recent(daily: "pd.Series[float]") -> "pd.Series[float]":
+        return daily.rolling(ALARM_DAYS, min_periods=1).sum()
+
+    def before(daily: "pd.Series[float]") -> "pd.Series[float]":
+        return daily.shift(ALARM_DAYS).rolling(BASELINE_DAYS, min_periods=ALARM_DAYS).sum()
+
+    flat, growing = recent(joint), recent(joint / level)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        # Twice the log-likelihood ratio of the two, each with its own best scale.
+        evidence = before(count) * np.log(before(joint) / before(joint / level))
+    evidence -= before(count * np.log(level))
+    chosen = growing.where(evidence > 2, flat.where(evidence < -2, growing.clip(upper=flat)))
+    return chosen / recent(count), recent(count)
+
+
+def _shifts(record: Record) -> tuple[Matrix, Matrix]:
     """How far each station has run from its predictions, as a share of what raises an alarm."""
     e = record.tables["own_standardised"].clip(-LARGEST_ERROR, LARGEST_ERROR)
     # A day that surprises all stations, or a station that always surprises, proves less.
-    e = e.div(((e**2).median(axis=1) / 0.455).clip(lower=1) ** 0.5, axis=0)
+    e = e.div(((e**2).median(axis=1) / 0.455 / LEEWAY).clip(lower=1) ** 0.5, axis=0)
     usual = (e**2).shift(ALARM_DAYS).rolling(BASELINE_DAYS, min_periods=ALARM_DAYS).mean()
     stations = e.notna().rolling(ALARM_DAYS, min_periods=1).max().sum(axis=1).clip(lower=1)
     limit = -ndtri(FALSE_SHIFTS_A_YEAR / (2 * 365 * stations.to_numpy()))[:, None]
     strengths = []
     for days in SHIFT_WINDOWS:
         window = e.rolling(days, min_periods=5)
-        score = window.sum().abs() / (window.count() * usual.clip(lower=1).fillna(1)) ** 0.5
+        score = (
+            window.sum().abs() / (window.count() * (usual / LEEWAY).clip(lower=1).fillna(1)) ** 0.5
+        )
         size = record.tables["own_error"].rolling(days, min_periods=5).mean()
         strengths.append(np.minimum(score / limit, size.abs() / LEAST_SHIFT))
-    return pd.DataFrame(np.fmax(*strengths)), record.tables["own_error"].rolling(
-        7, min_periods=1
-    ).mean()
+    shift = record.tables["own_error"].rolling(SHIFT_WINDOWS[0], min_periods=1).mean()
+    return np.fmax.reduce(strengths), shift.fillna(0).to_numpy()

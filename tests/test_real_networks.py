@@ -1,6 +1,7 @@
 """Accuracy on real networks, with whole stations held out. `make accuracy` runs the slow ones."""
 
 from collections import Counter
+from datetime import date
 
 import pandas as pd
 import pytest
@@ -84,7 +85,9 @@ def test_four_folds_beat_daily_kriging(shared, tmp_path, network, file, pollutan
 @pytest.mark.slow
 def test_italys_archive_is_screened_and_corrected(shared, tmp_path):
     data = shared / "data" / "italy_2018_2020"
-    site = real_site(tmp_path, data, "observations.csv.gz", forecast={"days": 0})
+    site = real_site(
+        tmp_path, data, "observations.csv.gz", forecast={"days": 0}, alerts={"rules": []}
+    )
     site.configure(feeds=[*site.settings["feeds"], {"path": "fix/*.csv"}][::-1])
     site.configure(grid=site.settings["grid"] | {"resolution_km": 50}).run()
     seen = site.table("observations")
@@ -108,3 +111,60 @@ def test_italys_archive_is_screened_and_corrected(shared, tmp_path):
     caught = ~site.table("observations").loc[errors.index, "used"]
     print(f"caught {caught.mean():.1%} of {len(caught)} tenfold errors")
     assert caught.mean() >= 0.9
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("has_weather", "share"), [(True, 0.80), (False, 0.92)])
+def test_lombardys_forecasts_beat_persistence(shared, tmp_path, has_weather, share):
+    data = shared / "data" / "lombardy_2018_2019"
+    weather = {"stations": data / "station_covariates.csv.gz"} if has_weather else None
+    site = real_site(tmp_path, data, "observations.csv.gz", covariates=weather)
+    site.run(date(2018, 12, 31), publish_from=date(2019, 1, 1))
+    assert site.json("fit")["fitted_on"]["to"] == "2018-12-31"
+    measured = pd.read_csv(data / "observations.csv.gz", dtype={"station": str})
+    morrow = (pd.to_datetime(measured["date"]) + pd.Timedelta(days=1)).astype(str)
+    table = site.table(
+        "predict", "--at", data / "stations.csv", "--from", "2019-01-01", "--lead", 1
+    )
+    table = table.merge(measured).merge(
+        measured.assign(date=morrow).rename(columns={"value": "last"})
+    )
+    ours, theirs = (
+        ((table[name] - table["value"]) ** 2).mean() ** 0.5 for name in ("mean", "last")
+    )
+    coverage = table["value"].between(table["lower"], table["upper"]).mean()
+    print(f"RMSE {ours:.2f}, {ours / theirs:.3f} of persistence's; coverage {coverage:.1%}")
+    assert ours <= share * theirs
+    assert 0.92 <= coverage <= 0.97
+
+
+@pytest.mark.slow
+def test_italys_zone_alerts_follow_its_stations(shared, tmp_path):
+    """A zone's day is bad if a tenth of its background stations read above 50."""
+    data = shared / "data" / "italy_2018_2020"
+    site = real_site(tmp_path, data, "observations.csv.gz", zones={"file": data / "zones.geojson"})
+    site.configure(grid=site.settings["grid"] | {"resolution_km": 25})
+    site.run(date(2018, 12, 31), publish_from=date(2019, 1, 1)).run()
+    stations = pd.read_csv(data / "stations.csv").query("type == 'background'")
+    readings = pd.read_csv(data / "observations.csv.gz").query("date >= '2019'").merge(stations)
+    above = (
+        (readings["value"] > 50)
+        .groupby([readings["region"], readings["date"]])
+        .agg(["mean", "size"])
+    )
+    above = above[above["size"] >= 5]["mean"]
+    warned = pd.Series(False, above.index)
+    alerts = [a for a in site.json("alerts") if a["kind"] == "risk" and a["zone"] in above]
+    borne_out = 0
+    for alert in alerts:
+        days = slice((alert["zone"], alert["date"]), (alert["zone"], alert["last_date"]))
+        warned[days] = True
+        borne_out += bool((above[days] >= 0.1).any())
+    print(f"{len(alerts)} episodes, {borne_out} borne out, in {set(above.index.droplevel(1))}")
+    for share in (0.1, 0.25, 0.5):
+        bad = above >= share
+        hits, misses, false = (bad & warned).sum(), (bad & ~warned).sum(), (~bad & warned).sum()
+        print(f"{share:.0%}: {hits} hits, {misses} misses, {false} false alarms of {len(bad)}")
+    print(Counter(a["rule"] for a in site.json("alerts") if a["kind"] == "health"))
+    assert hits > 0.9 * (hits + misses)
+    assert borne_out > 0.7 * len(alerts)

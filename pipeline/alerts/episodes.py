@@ -52,9 +52,9 @@ class Episode:
 
 
 def risk_signal(rule: Rule, zone: ZoneDay) -> Signal | None:
-    """Calm needs half the probability that raises, for the rule and for today on its own."""
+    """A day is calm if the rule does not hold, and the day alone has under half its probability."""
     outcome = zone["rules"].get(rule.name)
-    if outcome is None or max(outcome["probability"], outcome["single_day"]) < rule.probability / 2:
+    if outcome is None or max(outcome["probability"], 2 * outcome["single_day"]) < rule.probability:
         return None
     level = Level.NONE
     if outcome["today"] >= rule.probability:

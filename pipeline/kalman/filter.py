@@ -51,6 +51,10 @@ class Innovation:
         return solved
 
     @cached_property
+    def whitener(self) -> Matrix:
+        return self.whiten(np.eye(len(self.residual)))
+
+    @cached_property
     def white_residual(self) -> Vector:
         return self.whiten(self.residual[:, None])[:, 0]
 
@@ -67,9 +71,8 @@ class Innovation:
     @cached_property
     def leave_one_out(self) -> tuple[Vector, Vector]:
         """Each reading's residual and variance, given the past and the day's other readings."""
-        white = self.whiten(np.eye(len(self.residual)))
-        variance = 1 / np.sum(white**2, axis=0)
-        return variance * (self.white_residual @ white), variance
+        variance = 1 / np.sum(self.whitener**2, axis=0)
+        return variance * (self.white_residual @ self.whitener), variance
 
 
 def innovate(state: Gaussian, loading: Matrix, noise: Matrix, values: Vector) -> Innovation:

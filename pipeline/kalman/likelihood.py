@@ -60,7 +60,7 @@ def likelihood(system: System, days: Sequence[Observed], noise: float) -> Likeli
         information *= system.decay
         if innovation is not None:
             identity = np.eye(len(day.values))
-            whitener = innovation.whiten(identity)
+            whitener = innovation.whitener
             loading, cross = whitener @ day.loading, innovation.white_cross
             surprise = innovation.white_residual - cross @ pull
             carried = cross @ information

@@ -14,26 +14,8 @@ from hazefield.pipeline.history import network_of
 from hazefield.pipeline.kalman import filter as kalman
 from hazefield.pipeline.kalman.system import Gaussian
 from hazefield.pipeline.models import field_fit
-from hazefield.pipeline.settings import ModelSettings
 from support import simulation
-from support.dense import Dense
-
-DAYS, STATIONS, POINTS = 9, 6, 3
-
-
-def small_case(**switches):
-    """Gaps, an empty day, two stations at one spot, and stations that join late."""
-    table = simulation.scattered(STATIONS + POINTS, seed=3)
-    table.loc[1, ["lon", "lat", "altitude_m"]] = table.loc[0, ["lon", "lat", "altitude_m"]]
-    values = 30 * np.exp(simulation.log_field(table, DAYS))
-    values[np.random.default_rng(1).random(values.shape) < 0.2] = np.nan
-    values[4], values[:, STATIONS:], values[:3, 2], values[:6, 5] = (np.nan,) * 4
-    places = simulation.places(table)
-    history = simulation.history(places, values)
-    settings = ModelSettings(variance_scaling=False, **switches)
-    model = field_fit.starting_model(history, network_of(history), settings, 50)
-    return model, places, history, np.log(values + model.scale.offset)
-
+from support.dense import DAYS, POINTS, STATIONS, Dense, small_case
 
 CASES = [{}, {"smoothness": 1.5}, {"smoothness": 1, "components": ["slow"], "own_parts": False}]
 

@@ -5,6 +5,12 @@ from pyproj import Transformer
 from scipy.special import gamma, kv
 from scipy.stats import multivariate_normal
 
+from hazefield.pipeline.history import network_of
+from hazefield.pipeline.models import field_fit
+from hazefield.pipeline.settings import ModelSettings
+from support import simulation
+
+DAYS, STATIONS, POINTS = 9, 6, 3
 TO_CARTESIAN = Transformer.from_crs("EPSG:4979", "EPSG:4978", always_xy=True)
 
 
@@ -43,3 +49,17 @@ class Dense:
         weights = np.linalg.solve(self.covariance[seen][:, seen], self.signal[seen])
         mean = self.mean + (z.ravel()[seen] - self.mean) @ weights
         return mean, self.covariance - self.signal[:, seen] @ weights
+
+
+def small_case(**switches):
+    """Gaps, an empty day, two stations at one spot, and stations that join late."""
+    table = simulation.scattered(STATIONS + POINTS, seed=3)
+    table.loc[1, ["lon", "lat", "altitude_m"]] = table.loc[0, ["lon", "lat", "altitude_m"]]
+    values = 30 * np.exp(simulation.log_field(table, DAYS))
+    values[np.random.default_rng(1).random(values.shape) < 0.2] = np.nan
+    values[4], values[:, STATIONS:], values[:3, 2], values[:6, 5] = (np.nan,) * 4
+    places = simulation.places(table)
+    history = simulation.history(places, values)
+    settings = ModelSettings(variance_scaling=False, **switches)
+    model = field_fit.starting_model(history, network_of(history), settings, 50)
+    return model, places, history, np.log(values + model.scale.offset)

@@ -123,11 +123,16 @@ class Site:
     def map(self, day):
         return load(self.path(day)).isel(time=0)
 
-    def contents(self, kind="daily"):
-        """The bytes of each public file by its day, from whichever store is in use."""
+    def files(self, folder):
+        """From whichever store is in use."""
         with self.open() as project:
-            keys = sorted(project.store.listing(f"products/{kind}"))
-            return {Path(key).stem[-10:]: project.store.get(key) for key in keys}
+            return {key: project.store.get(key) for key in sorted(project.store.listing(folder))}
+
+    def contents(self, kind="daily"):
+        """The bytes of each public file, by its day."""
+        return {
+            Path(k).stem[-10:]: content for k, content in self.files(f"products/{kind}").items()
+        }
 
     def all_contents(self):
         kinds = ("daily", "forecast", "bulletin")

@@ -8,7 +8,7 @@ from pyproj import CRS, Transformer
 
 from support import simulation
 from support.simulation import day
-from support.site import Site, assert_same_products, cells
+from support.site import Site, assert_same_products, cells, load
 
 DAYS = 30
 STATIONS = simulation.scattered(10)
@@ -182,3 +182,17 @@ def test_faults_of_covariate_files_are_named(windy):
     message = windy.command("run", "--through", day(0), status=2).stderr
     assert "weather/b.nc: it cannot be read as NetCDF or GeoTIFF" in message
     assert windy.path(day(0)).exists()
+
+
+def test_forecasts_use_covariates_that_run_ahead_and_say_when_none_did(windy):
+    windy.write("weather/a.nc", dataset().isel(time=slice(21)))
+    without = load(windy.run(day(20), day(20)).path(day(20), "forecast"))
+    assert without.attrs["forecast_covariates"].startswith("none")
+    gale = dataset().isel(time=[20]).assign_coords(time=[pd.Timestamp(day(21))])
+    windy.write("weather/b.nc", gale.assign(Wind=gale["Wind"] + 2))
+    ahead = load(windy.run(day(20)).path(day(20), "forecast"))
+    assert ahead.attrs["forecast_covariates"] == "wind"
+    assert windy.revisions() == {str(day(20)): 1}
+    # In the simulation, each m/s takes 0.15 off the log of the concentration.
+    change = np.log(ahead.concentration / without.concentration).mean().item()
+    assert change == pytest.approx(-0.3, abs=0.07)
