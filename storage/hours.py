@@ -1,5 +1,6 @@
 """The hours that the feeds' files have stated."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ import sqlalchemy as sa
 from hazefield.pipeline.arrays import Mask
 from hazefield.pipeline.feeds.day_slots import SLOT, SLOTS, DaySlots, station_days
 from hazefield.storage import schema
+from hazefield.storage.bulk import insert_columns, iso_days
 from hazefield.storage.database import Transaction
 
 HOURS = schema.hours
@@ -56,10 +58,9 @@ def earlier(transaction: Transaction, origin: Origin, days: pd.MultiIndex) -> Ea
 
 def add(transaction: Transaction, origin: Origin, change: int, said: DaySlots) -> None:
     common = {"feed": origin.feed, "file": origin.file, "reader": origin.reader, "change": change}
-    stations = said.days.get_level_values(0).tolist()
-    days = said.days.get_level_values(1).to_numpy().astype("datetime64[D]").tolist()
-    rows = (
-        {"station": station, "day": day, "slots": slots.tobytes(), **common}
-        for station, day, slots in zip(stations, days, said.slots, strict=True)
-    )
-    transaction.insert(HOURS, *rows)
+    columns: dict[str, Sequence[object]] = {
+        "station": said.days.get_level_values(0).tolist(),
+        "day": iso_days(said.days.get_level_values(1)),
+        "slots": [slots.tobytes() for slots in said.slots],
+    }
+    insert_columns(transaction, HOURS, columns, common)

@@ -1,5 +1,6 @@
 """The feeds' statements and the analyst's decisions."""
 
+import math
 from collections.abc import Collection, Sequence
 from dataclasses import asdict
 from datetime import date
@@ -11,6 +12,7 @@ from hazefield.pipeline.days import DAY
 from hazefield.pipeline.inputs import Decision
 from hazefield.pipeline.ranking import KEY, RankedFeed, differences, winners
 from hazefield.storage import documents, schema
+from hazefield.storage.bulk import insert_columns, iso_days
 from hazefield.storage.database import Condition, Transaction
 
 STATEMENTS = schema.statements
@@ -47,7 +49,12 @@ def changed_rows(transaction: Transaction, file: int, rows: pd.DataFrame) -> pd.
     if rows.empty:
         return rows
     days = rows["date"].min().date(), rows["date"].max().date()
-    earlier = statements(transaction, *days, STATEMENTS.c.file == file)
+    where = [STATEMENTS.c.file == file]
+    if rows["station"].nunique() == 1 and len(rows) <= ROWS_PER_INSERT:
+        # With whole keys, a station's own file does not scan every other station's rows.
+        where += [STATEMENTS.c.station == rows["station"].iloc[0]]
+        where += [STATEMENTS.c.day.in_(rows["date"].dt.date.tolist())]
+    earlier = statements(transaction, *days, *where)
     latest = earlier.sort_values("change", kind="stable").drop_duplicates(KEY, keep="last")
     return differences(latest, rows, "right")
 
@@ -57,17 +64,14 @@ def add_statements(
 ) -> None:
     for start in range(0, len(rows), ROWS_PER_INSERT):
         part = rows.iloc[start : start + ROWS_PER_INSERT]
-        columns = {
-            "day": part["date"].dt.date,
-            "station": part["station"],
-            "value": part["value"].astype(object).where(part["value"].notna(), None),
-            "censored": part["censored"],
+        columns: dict[str, Sequence[object]] = {
+            "day": iso_days(part["date"]),
+            "station": part["station"].tolist(),
+            "value": [None if math.isnan(value) else value for value in part["value"].tolist()],
+            "censored": part["censored"].tolist(),
         }
         common = {"change": change, "feed": feed, "file": file}
-        values = zip(*(column.tolist() for column in columns.values()), strict=True)
-        transaction.insert(
-            STATEMENTS, *(dict(zip(columns, v, strict=True), **common) for v in values)
-        )
+        insert_columns(transaction, STATEMENTS, columns, common)
 
 
 def stated_days(transaction: Transaction, *where: Condition) -> tuple[date, date] | None:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
-from functools import cache, partial
+from functools import lru_cache
 from typing import TypeAlias
 
 import numpy as np
@@ -43,7 +43,7 @@ def read_stamps(
     table: Table, dates: Column, pattern: str | None = None, times: Column | None = None
 ) -> Stamps:
     """`pattern` is a `strptime` format. Its order also settles dates that do not quite match."""
-    written = list(map(cache(partial(_split, pattern=pattern)), dates.distinct()))
+    written = [_split(text, pattern) for text in dates.distinct()]
     order = _order_in(pattern) if pattern else _settle_order(table, dates, written)
     days = np.array([stamp.day(order) if stamp else None for stamp in written], dtype=float)
     table.complain(np.isnan(days)[dates.codes], dates, "{} is not a date", _SET_FORMAT)
@@ -74,6 +74,7 @@ def _clock_parts(times: Sequence[Time | None]) -> tuple[Vector, Vector]:
     return parts[:, 0], parts[:, 1]
 
 
+@lru_cache(maxsize=1 << 15)  # the files of a feed's stations repeat the same stamps
 def _split(text: str, pattern: str | None) -> Written | None:
     if pattern:
         try:

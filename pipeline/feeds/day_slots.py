@@ -1,6 +1,6 @@
 """Hours as a row of slots for each station and day, in which several files' hours are joined."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -56,16 +56,18 @@ class DaySlots:
         empty.slots["stated"] = self.slots["stated"]
         return empty
 
-    def with_gaps_stated(self) -> "DaySlots":
+    def with_gaps_stated(self, absent_days: pd.MultiIndex) -> "DaySlots":
         """From each station's first hour to its last, an absent hour has no valid value."""
         stated = self.slots["stated"][:, :REPEATED_HOUR]
         stations = self.days.get_level_values(0)
         is_first, is_last = ~stations.duplicated(keep="first"), ~stations.duplicated(keep="last")
         begun = stated.cumsum(axis=1).astype(bool) | ~is_first[:, None]
         unended = stated[:, ::-1].cumsum(axis=1)[:, ::-1].astype(bool) | ~is_last[:, None]
-        slots = self.slots.copy()
-        slots["stated"][:, :REPEATED_HOUR] = begun & unended
-        return replace(self, slots=slots)
+        gaps = DaySlots.blank(absent_days[absent_days.get_level_values(0).isin(stations)])
+        slots = np.concatenate([self.slots, gaps.slots])
+        slots["stated"][: len(stated), :REPEATED_HOUR] = begun & unended
+        slots["stated"][len(stated) :] = True
+        return DaySlots(self.days.append([gaps.days]), slots)
 
     def unlike(self, other: "DaySlots") -> Mask:
         """The stated hours of which `other`, on the same days, says nothing or something else."""

@@ -1,7 +1,5 @@
 """Hourly values to daily means."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -56,10 +54,14 @@ def one_per_period(readings: pd.DataFrame, rank: Vector | None = None) -> pd.Dat
 
 def in_order(rows: pd.DataFrame) -> pd.DataFrame:
     """Daily rows with the columns, types and order that every reader gives."""
-    types: dict[str, Any] = {
-        "station": str,
-        "date": "datetime64[s]",
-        "value": float,
-        "censored": bool,
-    }
-    return rows[list(types)].astype(types).sort_values(["date", "station"], ignore_index=True)
+    stations = pd.Index(rows["station"].astype(str))
+    dates = rows["date"].to_numpy("datetime64[s]")
+    order = np.lexsort((pd.factorize(stations, sort=True)[0], dates))
+    return pd.DataFrame(
+        {
+            "station": stations[order],
+            "date": dates[order],
+            "value": rows["value"].to_numpy(float)[order],
+            "censored": rows["censored"].to_numpy(bool)[order],
+        }
+    )

@@ -63,12 +63,17 @@ class Details:
 
 
 def station_codes(table: Table, column: Column) -> Column:
-    """Codes without a spreadsheet's text guards. One that cannot be used is made empty."""
-    codes = column.renamed(lambda text: re.sub(r'^="(.*)"$|^\'(\d+)$', r"\1\2", text))
+    """A code that cannot be used is made empty."""
+    codes = column.renamed(_plain_code)
     garbled = codes.matches(_is_garbled)
     table.complain(garbled, codes, "{} is not a station code", "Correct it")
     table.complain(codes.matches(lambda text: not text), codes, "the station is missing", "Add it")
     return codes.renamed(lambda text: "" if _is_garbled(text) else text)
+
+
+def _plain_code(text: str) -> str:
+    """Without a spreadsheet's text guards, and with no-break spaces as the spaces they look."""
+    return re.sub(r'^="(.*)"$|^\'(\d+)$', r"\1\2", re.sub("[\xa0\u202f]", " ", text))
 
 
 def _is_garbled(code: str) -> bool:
@@ -115,7 +120,7 @@ def stations_from(
     disputed = set()
     for row in np.flatnonzero(usable).tolist():
         station = Station(
-            names[row],
+            _plain_code(names[row]),
             float(positions.lon[row]),
             float(positions.lat[row]),
             None if np.isnan(altitude[row]) else float(altitude[row]),

@@ -144,7 +144,10 @@ def take_in_named(work: Work, source: Source, read: Reader, key: str, deadline: 
     with work.project.database.reading() as transaction:
         if documents.read(transaction, source.key) is None:
             state = "it cannot be used yet" if found else "it is missing. Correct the path"
-            raise InputError(f"{work.project.path(source.pattern)}: {key} names it, but {state}.")
+            failed = transaction.rows(FILES, FILES.c.source == source.key, FILES.c.unreadable)
+            causes = "".join(f" {problem}" for row in failed for problem in row.problems)
+            path = work.project.path(source.pattern)
+            raise InputError(f"{path}: {key} names it, but {state}.{causes}")
 
 
 def _read(arrival: Arrival, read: Reader) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import pandas as pd
 
-from hazefield.pipeline.feeds.day_slots import DaySlots, newest
+from hazefield.pipeline.feeds.day_slots import DaySlots, newest, station_days
 from hazefield.pipeline.feeds.results import Observations
 from hazefield.pipeline.ranking import KEY, with_gaps_withdrawn
 from hazefield.storage import hours, ledger, readings
@@ -27,23 +27,28 @@ def store_readings(
 ) -> None:
     """`change` gives the number of this change, and is not called if nothing is new."""
     rows = with_gaps_withdrawn(found.rows) if validated else found.rows
-    means = []
+    means, hourly_days = [], []
     if found.hours is not None and len(found.hours):
-        from_hours = np.zeros(len(rows), dtype=bool)
-        days = pd.MultiIndex.from_frame(rows[["station", "date"]])
-        for said in _batches(found.hours):
-            from_hours |= days.isin(said.days)
-            stated = said.with_gaps_stated() if validated else said
-            means.append(_join_hours(transaction, stated, origin, change))
-        rows = rows[~from_hours]
+        days = _days_of(rows)
+        absent = days[~days.isin(_days_of(found.rows))]
+        for batch in _batches(found.hours):
+            said = batch.with_gaps_stated(absent) if validated else batch
+            hourly_days.append(said.days)
+            means.append(_join_hours(transaction, said, origin, change))
+        rows = rows[~days.isin(hourly_days[0].append(hourly_days[1:]))]
     rows = _with_whole_limits(rows, found)
     if read_before:
         rows = readings.changed_rows(transaction, origin.file, rows)
-    parts = [rows[[*KEY, "value", "censored"]], *(_with_whole_limits(m, found) for m in means)]
-    if parts := [part for part in parts if len(part)]:
-        rows = pd.concat(parts).sort_values(KEY)
+    if means:
+        joined = _with_whole_limits(pd.concat(means, ignore_index=True), found)
+        rows = pd.concat([rows[joined.columns], joined]).sort_values(KEY)
+    if len(rows):
         readings.add_statements(transaction, rows, change(), origin.feed, origin.file)
         ledger.mark_after(transaction, rows["date"].drop_duplicates().dt.date)
+
+
+def _days_of(rows: pd.DataFrame) -> pd.MultiIndex:
+    return station_days(pd.Index(rows["station"]), pd.Index(rows["date"]))
 
 
 def _batches(table: pd.DataFrame) -> Iterator[DaySlots]:
@@ -73,5 +78,7 @@ def _join_hours(
 
 def _with_whole_limits(rows: pd.DataFrame, found: Observations) -> pd.DataFrame:
     """A censored value is stored as its limit, of which the model takes half."""
+    if not found.halved:
+        return rows
     halved = rows["censored"] & rows["station"].isin(found.halved)
     return rows.assign(value=rows["value"].mask(halved, 2 * rows["value"]))

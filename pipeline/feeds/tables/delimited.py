@@ -15,7 +15,7 @@ from hazefield.pipeline.feeds.tables.table import SURE, Table, Wanted
 from hazefield.pipeline.feeds.text import as_utf8
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
-_BLOCK_BYTES = 1 << 16
+_BLOCK_BYTES = 1 << 13  # rows that die young spare the garbage collector its full passes
 _HEAD_BYTES = 1 << 18
 _LINES_IN_A_CELL = 30
 

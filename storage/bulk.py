@@ -1,0 +1,31 @@
+"""Inserts of many rows, which SQLAlchemy's handling of each value would slow several times."""
+
+from collections.abc import Mapping, Sequence
+from itertools import repeat
+
+import numpy as np
+import pandas as pd
+import sqlalchemy as sa
+
+from hazefield.storage.database import Transaction, Values
+
+
+def insert_columns(
+    transaction: Transaction,
+    table: sa.Table,
+    columns: Mapping[str, Sequence[object]],
+    common: Values,
+) -> None:
+    """Values must be of the driver's own types. `common` is the same in every row."""
+    connection, common = transaction.connection, {**common, "project": transaction.project}
+    names = [connection.dialect.identifier_preparer.quote(name) for name in (*columns, *common)]
+    marks = ["?" if connection.dialect.name == "sqlite" else "%s"] * len(names)
+    if rows := list(zip(*columns.values(), *map(repeat, common.values()), strict=False)):
+        statement = f"INSERT INTO {table.name} ({', '.join(names)}) VALUES ({', '.join(marks)})"
+        connection.exec_driver_sql(statement, rows)
+
+
+def iso_days(dates: "pd.Series[pd.Timestamp] | pd.Index[pd.Timestamp]") -> list[str]:
+    """Days as both databases take them."""
+    days: list[str] = np.datetime_as_string(dates.to_numpy(), "D").tolist()
+    return days
