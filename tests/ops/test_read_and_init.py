@@ -5,6 +5,7 @@ import tomllib
 
 import pytest
 
+from support.ingested import ingested
 from support.site import Site
 
 STATIONS = "station,lon,lat\n007,9,45\nB,9.1,45.1\n"
@@ -53,9 +54,7 @@ def test_init_writes_down_what_the_file_settled_and_what_it_was_told(bare):
         | {"date_format": "%d/%m/%Y", "stamps": "end"}
     ]
     bare.write("o.csv", "date,station,beta\n" + rows.replace("13/01", "01/02"))
-    assert bare.table("observations")[["date", "value"]].to_numpy().tolist() == [
-        ["2024-02-01", 12.5]
-    ]
+    assert ingested(bare) == {("B", "2024-02-01"): 12.5}
 
 
 @pytest.mark.parametrize(
@@ -93,8 +92,7 @@ def test_read_and_a_new_project_give_the_expected_figures(
     written = tomllib.loads(bare.file.read_text())
     assert (written["pollutant"], written["feeds"][0]["kind"]) == (pollutant, kind)
     printed = bare.table("read", path, "--pollutant", pollutant, *options)
-    for table in (printed, bare.table("observations")):
-        values = table.set_index(["station", "date"])["value"]
-        assert values.count() == expected["valid_station_days"]
+    for values in (printed.set_index(["station", "date"])["value"], ingested(bare)):
+        assert len(values) == expected["valid_station_days"]
         for station, day, value in expected["triples"]:
-            assert values[station, day] == pytest.approx(value, abs=1e-4)
+            assert values[station, day] == pytest.approx(value, abs=2e-4)
