@@ -63,11 +63,19 @@ class Belief:
         return replace(self, network=network, system=system, state=state)
 
     def ahead(self, days: int = 1) -> "Belief":
-        """The forecast: prediction steps, with the spread of recent forecast errors."""
-        state = self.state
+        """The forecast: prediction steps, whose innovations follow recent forecast errors."""
+        state, extra = self.state, self.innovation_scale - 1
         for _ in range(days):
             state = predict(state, self.system)
-        return replace(self, state=state, spread=self.forecast_spread) if days else self
+            state = Gaussian(state.mean, state.covariance + extra * self.system.innovation)
+        return replace(self, state=state)
+
+    @property
+    def innovation_scale(self) -> float:
+        """On top of `variance_scale`. A turn in the weather says nothing about sites' levels."""
+        return (
+            self.forecast_spread.ratio / self.spread.ratio if self.model.variance_scaling else 1.0
+        )
 
     @property
     def variance_scale(self) -> float:

@@ -85,6 +85,7 @@ def draw_states(
         weights = cho_solve((factor, True), surprise, check_finite=False)
         states.insert(0, today + belief.state.covariance @ (persistence * weights))
     for _ in range(lead):
-        states.append(persistence * states[-1] + _shocks(innovation, count, random))
-    scales = [belief.variance_scale for belief in beliefs] + [last.ahead().variance_scale] * lead
+        shocks = np.sqrt(last.innovation_scale) * _shocks(innovation, count, random)
+        states.append(persistence * states[-1] + shocks)
+    scales = [belief.variance_scale for belief in beliefs] + [last.variance_scale] * lead
     return StateDraws(last, states, scales)

@@ -76,6 +76,12 @@ def files_by_name(files: Sequence[Path]) -> dict[str, Path]:
 
 def open_project(file: Path, clock: Clock = time.time, threads: int = 1) -> Project:
     settings = read_settings(file)
+    try:
+        os.fsencode(settings.name)
+    except UnicodeEncodeError:
+        raise InputError(
+            f"{file}: this locale cannot put its name in files. Set LANG=C.UTF-8."
+        ) from None
     file = file.absolute()
     data_dir = file.parent / Path(settings.data_dir).expanduser()
     lease_seconds = seconds_from_environment("HAZEFIELD_LEASE_SECONDS", 60)

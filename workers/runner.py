@@ -10,10 +10,11 @@ from hazefield.storage import leases, ledger, schema
 from hazefield.storage.leases import Lease
 from hazefield.storage.ledger import Step
 from hazefield.workers.execution import StepFunction, claim_next, describe, perform, start
-from hazefield.workers.planner import Job, JobKey, Scope, plan
+from hazefield.workers.planner import FEEDERS, Job, JobKey, Scope, plan
 from hazefield.workers.project import Project
 from hazefield.workers.pulls.schedule import pulled_feeds
 from hazefield.workers.steps import release
+from hazefield.workers.steps.alert import watch_feeds
 from hazefield.workers.steps.ingest import ingest
 from hazefield.workers.steps.publishing import mark_missing_files
 from hazefield.workers.steps.pull import pull_now
@@ -35,6 +36,10 @@ class Runner:
         if pulled_feeds(self.project.settings):
             self._perform(Step.PULL, pull_now)
         self.ingest()
+        self.catch_up(through, publish_from)
+
+    def catch_up(self, through: date | None = None, publish_from: date | None = None) -> None:
+        """The same, from what is already stored."""
         with self.project.database.writing() as transaction:
             head = transaction.head()
             if through and through < head.first_day:
@@ -46,7 +51,7 @@ class Runner:
             elif head.publish_from and head.publish_from > head.first_day:
                 self.tell(f"Maps start on {head.publish_from}; --publish-from moves that.")
             release.release(transaction, min(through or date.max, head.last_day))
-            release.watch_feeds(transaction, self.project)
+            watch_feeds(transaction, self.project)
         mark_missing_files(self.project)
         steps = [step for step in Step if step not in (Step.INGEST, Step.PULL)]
         self.drain(Scope(through or date.max, publish_from or date.min, steps))
@@ -95,7 +100,7 @@ class Runner:
     def _counted(self, scope: Scope) -> Progress:
         with self.project.database.reading() as transaction:
             rows = ledger.pending(transaction)
-        left = len({r.day for r in rows if r.day != schema.NO_DAY and scope.holds(r.step, r.day)})
+        left = len({r.day for r in rows if r.step in FEEDERS and scope.holds(r.step, r.day)})
         return lambda line: self.progress(f"{line} ({left} days to go)" if left else line)
 
     def _perform(self, step: Step, function: StepFunction) -> None:

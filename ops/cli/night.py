@@ -1,6 +1,6 @@
 """Commands that bring a project up to date, and say how it stands."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,15 +17,13 @@ if TYPE_CHECKING:
 LISTED_AT_MOST = 20
 
 
-def run_and_report(
-    runner: "Runner", through: date | None = None, publish_from: date | None = None
-) -> None:
+def run_and_report(runner: "Runner", run: Callable[[], None]) -> None:
     from hazefield.storage.revisions import DAILY, REVISIONS
     from hazefield.workers.tools.status import status_of
 
     with runner.project.database.reading() as transaction:
         started = transaction.head().sequence
-    runner.run(through, publish_from)
+    run()
     with runner.project.database.reading() as transaction:
         new = transaction.rows(
             REVISIONS, REVISIONS.c.product == DAILY, REVISIONS.c.change > started
@@ -48,7 +46,7 @@ def run_and_report(
 def run(console: Console, file: Path, through: date | None, publish_from: date | None) -> None:
     """Bring the project up to date in this process."""
     with options.running(file, console) as runner:
-        run_and_report(runner, through, publish_from)
+        run_and_report(runner, lambda: runner.run(through, publish_from))
 
 
 @click.command()
@@ -65,7 +63,8 @@ def rebuild(console: Console, file: Path, first: date | None, refit: bool) -> No
         requests.rebuild(runner.project, first, refit)
         with runner.project.database.reading() as transaction:
             head = transaction.head()
-        run_and_report(runner, min(head.released_through or date.max, head.last_day))
+        through = max(min(head.released_through or date.max, head.last_day), head.first_day)
+        run_and_report(runner, lambda: runner.catch_up(through))
 
 
 @click.command()

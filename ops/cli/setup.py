@@ -53,7 +53,7 @@ def demo(console: Console, folder: Path, file: Path) -> None:
     file = folder / file
     write_demo(file)
     with options.running(file, console) as runner:
-        run_and_report(runner)
+        run_and_report(runner, runner.run)
         maps = runner.project.store.address("products/daily")
     console.print(
         f"The SIMULATED network is in {file.parent}, and its maps are in {maps}.",

@@ -32,6 +32,7 @@ class Signal:
 
     level: Level
     facts: Mapping[str, Any] = field(default_factory=dict)
+    is_only_forecast: bool = False
 
 
 Signals = Mapping[date, Signal]
@@ -62,8 +63,9 @@ def risk_signal(rule: Rule, zone: ZoneDay) -> Signal | None:
         level = Level.SEVERE if is_severe else Level.OCCURRING
     elif outcome["probability"] >= rule.probability:
         level = Level.EXPECTED
+    is_only_forecast = level == Level.EXPECTED and 2 * outcome["single_day"] < rule.probability
     about = {"mean": zone["mean"], "zone_km2": zone["area_km2"], "readings": zone["readings"]}
-    return Signal(level, {**outcome, **about, "missing": zone["missing"]})
+    return Signal(level, {**outcome, **about, "missing": zone["missing"]}, is_only_forecast)
 
 
 def episodes(
@@ -82,11 +84,18 @@ def episodes(
         current = replace(
             current, last=last, facts=signals[last].facts if earlier else current.facts
         )
+
+    def counts(day: date) -> Signal | None:
+        """Once an episode has occurred, measured calm ends it. What comes next is a new one."""
+        signal = signals.get(day)
+        has_occurred = current is not None and current.level >= Level.OCCURRING
+        return None if signal and signal.is_only_forecast and has_occurred else signal
+
     for day in each_day(since, through):
-        if (signal := signals.get(day)) and signal.level:
+        if (signal := counts(day)) and signal.level:
             first, level = (current.first, current.level) if current else (day, Level.NONE)
             current = Episode(first, day, max(level, signal.level), signal.facts)
-        elif current and not any(day - DAY * age in signals for age in range(clear_days)):
+        elif current and not any(counts(day - DAY * age) for age in range(clear_days)):
             found.append(replace(current, cleared=day))
             current = None
     return [*found, current] if current else found

@@ -19,8 +19,9 @@ from hazefield.pipeline.alerts.settings import MOST_DAYS
 from hazefield.pipeline.days import DAY
 from hazefield.pipeline.punctuality import day_due
 from hazefield.pipeline.settings import Settings
-from hazefield.storage import documents, outbox, schema
+from hazefield.storage import documents, ledger, outbox, schema
 from hazefield.storage.database import Row, Transaction
+from hazefield.storage.ledger import Step
 from hazefield.storage.outbox import ALERTS, episode_of, subject_of
 from hazefield.workers.announcer import Announcer
 from hazefield.workers.project import Project
@@ -46,15 +47,21 @@ def alert(work: Work) -> None:
             schema.assessments, schema.assessments.c.day >= since - DAY * MOST_DAYS
         )
         reports = transaction.rows(schema.reports, schema.reports.c.day >= since - health.LOOK_BACK)
-    evidence = {"risk": _risk(assessed, settings), "health": _health(reports)}
+        behind = {row.day for row in ledger.pending(transaction) if row.step == Step.ASSIMILATE}
+    evidence = {"risk": _risk(assessed, settings)}
+    # Health is judged against the weeks before. A backfill comes back to it once it has them.
+    if not any(
+        since - health.LOOK_BACK <= day < since for day in behind - {r.day for r in reports}
+    ):
+        evidence["health"] = _health(reports)
     clear_days = {rule.name: rule.clear_days for rule in settings.rules}
     with work.committing() as transaction:
         announcer = Announcer(transaction, settings, project.today(), project.clock())
         recorded = defaultdict(list)
         for row in outbox.reaching(transaction, since):
             recorded[subject_of(row)].append(row)
-        subjects = {*recorded, *evidence["risk"].signals, *evidence["health"].signals}
-        for subject in sorted(subjects - {SILENT_FEED}):
+        subjects = {*recorded, *(s for known in evidence.values() for s in known.signals)}
+        for subject in sorted(s for s in subjects - {SILENT_FEED} if s.kind in evidence):
             rows, known = recorded[subject], evidence[subject.kind]
             carried = next(
                 (episode_of(r) for r in rows if r.first_day < since and r.state != "retracted"),

@@ -13,6 +13,7 @@ from hazefield.workers.intake import covariates, feeds, geography, zones
 from hazefield.workers.intake import settings as project_file
 from hazefield.workers.pulls import schedule
 from hazefield.workers.steps import release
+from hazefield.workers.steps.alert import watch_feeds
 from hazefield.workers.work import Work
 
 PATIENCE_SECONDS = 3
@@ -25,7 +26,7 @@ def ingest_and_release(work: Work) -> None:
         now = datetime.fromtimestamp(work.project.clock(), UTC)
         if due := release.last_day_due(transaction, now):
             release.release(transaction, due)
-        release.watch_feeds(transaction, work.project)
+        watch_feeds(transaction, work.project)
 
 
 def ingest(work: Work, patience: float) -> list[str]:

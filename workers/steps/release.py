@@ -1,5 +1,6 @@
 """Which days are due, and which fits."""
 
+from collections.abc import Collection
 from datetime import date, datetime
 
 from hazefield.pipeline.days import DAY
@@ -9,7 +10,6 @@ from hazefield.pipeline.settings import Settings
 from hazefield.storage import documents, ledger, readings, revisions, schema, versions
 from hazefield.storage.database import Row, Transaction
 from hazefield.storage.ledger import PRODUCT_STEPS, STEPS, Step
-from hazefield.workers.steps.alert import watch_feeds as watch_feeds
 
 FULL_HISTORY_DAYS = 365
 DAYS_BETWEEN_REFITS = 28
@@ -53,7 +53,8 @@ def release(transaction: Transaction, through: date) -> None:
     if through > before:
         transaction.update(schema.projects, released_through=through)
         ledger.mark_days(transaction, before + DAY, through)
-    schedule_fits(transaction, again=_month(through) > _month(before))
+    again = [Step.FIT] * (through > before) + [Step.REFIT] * (_month(through) > _month(before))
+    schedule_fits(transaction, again)
 
 
 def set_publish_from(transaction: Transaction, day: date) -> None:
@@ -98,8 +99,8 @@ def reason_to_fit_afresh(transaction: Transaction, settings: Settings) -> str | 
     return None
 
 
-def schedule_fits(transaction: Transaction, again: bool = False) -> None:
-    """With `again`, a fit that failed or was parked gets a fresh start."""
+def schedule_fits(transaction: Transaction, again: Collection[Step] = ()) -> None:
+    """The steps in `again` get a fresh start, even if they have failed or are parked."""
     head = transaction.head()
     settings = Settings.model_validate(documents.read(transaction, "settings"))
     if settings.model.parameters or head.first_day is None:
@@ -110,7 +111,7 @@ def schedule_fits(transaction: Transaction, again: bool = False) -> None:
         step = Step.REFIT
     else:
         return
-    if again or not ledger.is_pending(transaction, step, STEPS.c.day == schema.NO_DAY):
+    if step in again or not ledger.is_pending(transaction, step, STEPS.c.day == schema.NO_DAY):
         ledger.mark(transaction, step)
 
 
