@@ -6,6 +6,8 @@ from datetime import date, timedelta
 
 DAY = timedelta(days=1)
 WARM_UP = timedelta(days=90)
+RISK_REACH = timedelta(days=7)
+"""How far the smoothing methods of risk look ahead, and so how far back a new day revises."""
 
 
 def each_day(first: date, last: date) -> list[date]:

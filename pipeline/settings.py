@@ -22,6 +22,7 @@ from hazefield.pipeline.alerts.settings import (
     label_of,
 )
 from hazefield.pipeline.feeds.settings import FeedSettings
+from hazefield.pipeline.risk.standards import standard_named
 from hazefield.pipeline.section import Positive, Section, Text
 
 DEFAULT_THRESHOLDS = {"pm10": 50.0, "pm25": 25.0, "so2": 125.0, "no2": 50.0}
@@ -39,6 +40,7 @@ def _plain_pollutant(name: object) -> object:
 
 Distinct = AfterValidator(_without_repeats)
 ComponentName = Literal["fast", "slow", "site"]
+RiskMethod = Literal["model", "ind", "edf", "ker"]
 
 
 class ScheduleSettings(Section):
@@ -97,7 +99,15 @@ class ModelSettings(Section):
 
 class RiskSettings(Section):
     thresholds: Annotated[tuple[Positive, ...], Distinct, Field(min_length=1)] | None = None
-    methods: Annotated[tuple[Literal["model"], ...], Field(min_length=1)] = ("model",)
+    methods: Annotated[tuple[RiskMethod, ...], Field(min_length=1)] = ("model",)
+    logit: bool = False
+    standard: Text | None = None
+    year_to_date: Literal["daily", "weekly", "monthly"] | None = None
+
+    @property
+    def smoothers(self) -> list[str]:
+        """The methods other than the model, in a fixed order."""
+        return [method for method in ("ind", "edf", "ker") if method in self.methods]
 
 
 class ScreeningSettings(Section):
@@ -157,6 +167,15 @@ class Settings(Section):
     def _feeds_are_usable(self) -> Self:
         if len({feed.path for feed in self.feeds}) < len(self.feeds):
             raise ValueError("two feeds have the same path. Give each feed its own files")
+        return self
+
+    @model_validator(mode="after")
+    def _standard_is_usable(self) -> Self:
+        if self.risk.standard:
+            try:
+                standard_named(self.risk.standard, self.pollutant)
+            except ValueError as error:
+                raise ValueError(f"risk.standard cannot be used: {error}") from None
         return self
 
     def stored(self) -> dict[str, Any]:

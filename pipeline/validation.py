@@ -77,6 +77,7 @@ def _predictions(
                 "model_median": law.quantile(0.5),
                 "model_lower": law.quantile(0.025),
                 "model_upper": law.quantile(0.975),
+                "model_risk": law.exceedance(training.settings.thresholds[0]),
                 "daily_kriging_mean": mean,
                 "daily_kriging_median": mean,
                 "daily_kriging_lower": mean - half_width * np.sqrt(variance),

@@ -10,6 +10,7 @@ from hazefield.pipeline.errors import InputError
 from hazefield.pipeline.inputs import Inputs
 from hazefield.pipeline.models import parameters
 from hazefield.pipeline.models.protocol import Model
+from hazefield.pipeline.risk.skill import held_out_risks, risk_scores
 from hazefield.pipeline.validation import cross_validate, random_folds, scores, spot_groups
 from hazefield.workers.snapshot import Snapshot
 
@@ -58,6 +59,10 @@ def validate(
         fixed = fit(inputs)
     predictions = cross_validate(inputs, folds, lambda training: fixed or fit(training), report)
     model, baseline = scores(predictions, "model"), scores(predictions, "daily_kriging")
+    if settings.risk.smoothers:
+        risks = held_out_risks(inputs, folds, report)
+        predictions = predictions.merge(risks, how="left", on=["date", "station"])
+    methods = ["model", *settings.risk.smoothers]
     return {
         "project": settings.name,
         "simulated": settings.simulated,
@@ -69,4 +74,5 @@ def validate(
         "model": model,
         "daily_kriging": baseline,
         "rmse_ratio": (model["rmse"] or 0) / baseline["rmse"] if baseline["rmse"] else None,
+        "risk": {m: risk_scores(predictions, m, settings.thresholds[0]) for m in methods},
     }

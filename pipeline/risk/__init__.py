@@ -1,0 +1,1 @@
+"""Exceedance risk from smoothed indicators, and summaries of a period against a standard."""

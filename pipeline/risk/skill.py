@@ -1,0 +1,64 @@
+"""How well each method's risk foretells exceedances at stations that it did not see."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hazefield.pipeline.arrays import Progress, silent
+from hazefield.pipeline.days import each_day
+from hazefield.pipeline.inputs import Inputs
+from hazefield.pipeline.risk.indicators import station_risks
+from hazefield.pipeline.risk.maps import kriged
+from hazefield.pipeline.risk.windows import windows
+
+LEVELS, NEAR = (0.1, 0.5, 0.9), 0.05
+
+
+def held_out_risks(
+    inputs: Inputs, folds: Sequence[Sequence[str]], progress: Progress = silent
+) -> pd.DataFrame:
+    """`date`, `station`, and `<method>_risk` at the first threshold, as the maps would have it."""
+    settings = inputs.settings
+    methods, thresholds = settings.risk.smoothers, settings.thresholds
+    # A station's risk comes from its own readings, so one pass serves every fold. Days with the
+    # same stations are kriged together.
+    alike = defaultdict(list)
+    for window in windows(inputs, each_day(inputs.first, inputs.last)):
+        found = station_risks(window, methods, thresholds)
+        alike[tuple(found.places.sites)].append((window.day, found))
+    parts = []
+    for group in alike.values():
+        progress(f"risk on {group[0][0]}")
+        days, places = np.array([day for day, _ in group], "datetime64[s]"), group[0][1].places
+        risks = np.stack([found.risks for _, found in group], axis=1)
+        for fold in folds:
+            out = np.isin(places.station, fold)
+            if out.any() and not out.all():
+                risk_at = kriged(places[~out], risks[~out], thresholds, settings.risk.logit)
+                index = pd.MultiIndex.from_product(
+                    [places.station[out].tolist(), days.tolist()], names=["station", "date"]
+                )
+                predicted = risk_at(places[out])[..., 0].reshape(len(index), -1)
+                parts.append(pd.DataFrame(predicted, index, [f"{m}_risk" for m in methods]))
+    return pd.concat(parts).reset_index()
+
+
+def risk_scores(predictions: pd.DataFrame, method: str, threshold: float) -> dict[str, Any]:
+    """The mean over stations of the RMSE against the 0/1 indicator, and the reliability."""
+    risk, happened = predictions[f"{method}_risk"], predictions["value"] > threshold
+    squares = ((risk - happened) ** 2).groupby(predictions["station"]).mean()
+    groups = {level: (risk - level).abs() <= NEAR for level in LEVELS}
+    return {
+        "rmse": float((squares**0.5).mean()),
+        "reliability": [
+            {
+                "probability": level,
+                "readings": int(near.sum()),
+                "happened": float(happened[near].mean()) if near.any() else None,
+            }
+            for level, near in groups.items()
+        ],
+    }
