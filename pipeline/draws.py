@@ -4,15 +4,20 @@ The state is drawn for the last filtered day, then backwards (forward filtering,
 sampling) and forwards. What the state does not carry is each component's own AR(1) process.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import LinAlgError, block_diag, cho_solve, cholesky
 
 from hazefield.pipeline.arrays import Matrix
 from hazefield.pipeline.assimilation import Belief
 from hazefield.pipeline.kalman.filter import predict
+from hazefield.pipeline.kalman.system import System
+from hazefield.pipeline.models.regression import Regression
 from hazefield.pipeline.places import Places
 
 
@@ -62,29 +67,90 @@ class StateDraws:
             mean = z[:, :1]
             yield model.scale.back(mean + np.sqrt(self.scales[number]) * (z[:, 1:] - mean + noise))
 
+    def at_each(self, places: Sequence[Places], random: np.random.Generator) -> Iterator[Matrix]:
+        """As `at`, but joint only in time: right for each place, and not for sums over places.
+
+        What the state does not carry is one standard process for all places, scaled at each.
+        That costs little, and leaves no speckle on a map. Each draw is followed, in the second
+        half of the columns, by its mirror image about the mean. Places may move between days.
+        """
+        system, model, count = self.belief.system, self.belief.model, self.states[0].shape[1] - 1
+        lasting = np.array([[c.persistence] for c in system.components] + [[0.0]])
+        standard = random.standard_normal((len(lasting), count))
+        before = None
+        for at, state, scale in zip(places, self.states, self.scales, strict=True):
+            if before is None or (at is not before and not _stand_alike(at, before)):
+                loading = system.loading(at).astype(state.dtype)
+                variances = [*(c.remainder(at) for c in system.components), model.noise(at)]
+                spread = np.sqrt(np.column_stack(variances)).astype(state.dtype)
+            elif at is not before:
+                for component, block in zip(system.components, system.blocks, strict=True):
+                    if isinstance(component, Regression):
+                        loading[:, block] = component.loading(at)
+            before = at
+            standard *= lasting
+            standard += np.sqrt(1 - lasting**2) * random.standard_normal(standard.shape)
+            z = loading @ state
+            mean = z[:, :1]
+            offset = math.sqrt(scale) * (z[:, 1:] - mean + spread @ standard.astype(state.dtype))
+            yield model.scale.back(np.hstack([mean + offset, mean - offset]))
+
+
+def _stand_alike(a: Places, b: Places) -> bool:
+    return a.sites == b.sites and np.array_equal(a.altitude, b.altitude, equal_nan=True)
+
+
+def _innovation_root(system: System) -> Matrix:
+    factor: Matrix = block_diag(*(root(system.innovation[b, b]) for b in system.blocks))
+    return factor
+
+
+def _draw(belief: Belief, count: int, random: np.random.Generator) -> Matrix:
+    return belief.state.mean[:, None] + _shocks(root(belief.state.covariance), count, random)
+
+
+def _day_before(
+    morrow: Matrix, belief: Belief, innovation: Matrix, random: np.random.Generator
+) -> Matrix:
+    """Draw a day and its morrow together, then move the day by what the real morrow adds."""
+    system, count = belief.system, morrow.shape[1] - 1
+    persistence = system.persistence[:, None]
+    today = _draw(belief, count, random)
+    surprise = morrow - persistence * today - _shocks(innovation, count, random)
+    factor = cholesky(predict(belief.state, system).covariance, lower=True, check_finite=False)
+    weights = cho_solve((factor, True), surprise, check_finite=False)
+    moved: Matrix = today + belief.state.covariance @ (persistence * weights)
+    return moved
+
 
 def draw_states(
     beliefs: Sequence[Belief], lead: int, count: int, random: np.random.Generator
 ) -> StateDraws:
     """Draws for consecutive filtered days, given all of them, and for `lead` days after."""
     last = beliefs[-1]
-    system, persistence = last.system, last.system.persistence[:, None]
+    persistence = last.system.persistence[:, None]
     innovation = np.zeros((len(persistence), 0))
     if lead or len(beliefs) > 1:
-        innovation = block_diag(*(root(system.innovation[b, b]) for b in system.blocks))
-
-    def draw(belief: Belief) -> Matrix:
-        return belief.state.mean[:, None] + _shocks(root(belief.state.covariance), count, random)
-
-    states = [draw(last)]
-    for belief in (b.joined_by(last.network) for b in reversed(beliefs[:-1])):
-        # Draw a day and its morrow together, then move the day by what the real morrow adds.
-        today = draw(belief)
-        surprise = states[0] - persistence * today - _shocks(innovation, count, random)
-        factor = cholesky(predict(belief.state, system).covariance, lower=True, check_finite=False)
-        weights = cho_solve((factor, True), surprise, check_finite=False)
-        states.insert(0, today + belief.state.covariance @ (persistence * weights))
+        innovation = _innovation_root(last.system)
+    states = [_draw(last, count, random)]
+    for belief in reversed(beliefs[:-1]):
+        states.insert(0, _day_before(states[0], belief.joined_by(last.network), innovation, random))
     for _ in range(lead):
         states.append(persistence * states[-1] + _shocks(innovation, count, random))
     scales = [belief.variance_scale for belief in beliefs] + [last.ahead().variance_scale] * lead
     return StateDraws(last, states, scales)
+
+
+def draw_period(
+    newest_first: Iterator[Belief], count: int, random: np.random.Generator
+) -> StateDraws:
+    """As `draw_states`, for many days: it keeps no covariance, and draws in single precision."""
+    last = next(newest_first)
+    innovation, state = _innovation_root(last.system), _draw(last, count, random)
+    states: list[NDArray[Any]] = [state.astype(np.float32)]
+    scales = [last.variance_scale]
+    for belief in newest_first:
+        state = _day_before(state, belief.joined_by(last.network), innovation, random)
+        states.append(state.astype(np.float32))
+        scales.append(belief.variance_scale)
+    return StateDraws(last, states[::-1], scales[::-1])

@@ -68,11 +68,12 @@ def to_dataset(
     days: Mapping[date, Fields],
     grid: Grid,
     settings: Settings,
-    provenance: Mapping[str, str | int],
+    provenance: Mapping[str, str | int | float],
+    descriptions: Mapping[str, dict[str, Any]] | None = None,
 ) -> xr.Dataset:
     """Nothing here depends on the clock, so the same inputs give the same bytes."""
     fields = next(iter(days.values()))
-    described = _variable_attributes(settings, fields)
+    described = _variable_attributes(settings, fields) | dict(descriptions or {})
     starts = np.array([(day - EPOCH).days for day in days], dtype=np.float64)
     time = {
         "standard_name": "time",
@@ -142,7 +143,8 @@ def to_bytes(dataset: xr.Dataset) -> bytes:
         name: dict(COMPRESSION) if "x" in variable.dims[1:] else {"_FillValue": None}
         for name, variable in dataset.variables.items()
     }
-    encoding["extrapolated"] |= {"dtype": "int8", "_FillValue": -1}
+    if "extrapolated" in encoding:
+        encoding["extrapolated"] |= {"dtype": "int8", "_FillValue": -1}
     with tempfile.TemporaryDirectory(prefix="hazefield-") as folder:
         path = Path(folder) / "product.part"
         dataset.to_netcdf(path, engine="netcdf4", encoding=encoding)
