@@ -6,8 +6,16 @@ from enum import StrEnum
 
 import sqlalchemy as sa
 
-from hazefield.pipeline.days import DAY, dekad_start, each_day, last_day_affected_by, quarter_start
-from hazefield.storage import schema
+from hazefield.pipeline.days import (
+    DAY,
+    RISK_REACH,
+    dekad_start,
+    each_day,
+    last_day_affected_by,
+    quarter_start,
+)
+from hazefield.pipeline.settings import RiskSettings
+from hazefield.storage import documents, schema
 from hazefield.storage.database import Condition, Row, Transaction
 
 STEPS, JOBS = schema.steps, schema.jobs
@@ -26,11 +34,13 @@ class Step(StrEnum):
     ALERT = "alert"
     BULLETIN = "bulletin"
     FORECAST = "forecast"
+    RISK = "risk"
     REFIT = "refit"
     PRUNE = "prune"
+    SUMMARY = "summary"
 
 
-PRODUCT_STEPS = (Step.PUBLISH, Step.ASSESS, Step.BULLETIN, Step.FORECAST)
+PRODUCT_STEPS = (Step.PUBLISH, Step.ASSESS, Step.BULLETIN, Step.FORECAST, Step.RISK, Step.SUMMARY)
 
 
 def batch_of(step: Step, day: date) -> date:
@@ -61,16 +71,31 @@ def mark(transaction: Transaction, step: Step, days: Iterable[date] = (schema.NO
 def mark_days(transaction: Transaction, first: date = date.min, last: date = date.max) -> None:
     """Mark the released days of a range. A later day is marked when it is released."""
     head = transaction.head()
-    if head.released_through is None:
+    if head.released_through is None or last < first:
         return
+    risk = RiskSettings.model_validate(
+        (documents.read(transaction, "settings") or {}).get("risk", {})
+    )
+    # A step that is switched off gets no new rows. Its old ones withdraw its products.
+    is_on = {Step.RISK: risk.smoothers, Step.SUMMARY: risk.year_to_date}
     for step in (Step.ASSIMILATE, *PRODUCT_STEPS):
+        # Centred windows reach backwards.
+        since = max(first, date.min + RISK_REACH) - RISK_REACH if step == Step.RISK else first
+        rows = STEPS.c.day.between(_row_of(step, since), _row_of(step, last))
         query = transaction.query(STEPS, STEPS.c.day).where(STEPS.c.step == step)
-        days = {row.day for row in transaction.all(query.where(STEPS.c.day.between(first, last)))}
-        if head.first_day:
+        days = {row.day for row in transaction.all(query.where(rows))}
+        if head.first_day and is_on.get(step, True):
             wanted_from = head.publish_from if step in PRODUCT_STEPS else None
-            start = max(first, head.first_day, wanted_from or date.min)
-            days.update(each_day(start, min(last, head.released_through, head.last_day)))
-        mark(transaction, step, sorted(days))
+            start = max(since, head.first_day, wanted_from or date.min)
+            end = min(last, head.released_through, head.last_day)
+            days.update(_row_of(step, day) for day in each_day(start, end))
+        if days:
+            mark(transaction, step, sorted(days))
+
+
+def _row_of(step: Step, day: date) -> date:
+    """A year has one summary, whose row is that of its last day."""
+    return date(day.year, 12, 31) if step == Step.SUMMARY else day
 
 
 def mark_after(transaction: Transaction, days: Iterable[date]) -> None:

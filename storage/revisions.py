@@ -13,7 +13,12 @@ from hazefield.storage.database import Condition, Row, Transaction
 
 REVISIONS = schema.revisions
 DAILY, FORECAST, BULLETIN = "daily", "forecast", "bulletin"
+RISK, SUMMARY = "risk", "summary"
 FOLDER = "products/revisions"
+
+
+def summary_key(project: str, year: int, period: str) -> str:
+    return f"products/{SUMMARY}/{year}/{project}_{period}.nc"
 
 
 @dataclass(frozen=True)
@@ -26,13 +31,15 @@ class Product:
 
     @property
     def public_key(self) -> str:
+        if self.kind == SUMMARY:
+            return summary_key(self.project, self.day.year, f"{self.day.year}-to-date")
         suffix = "csv" if self.kind == BULLETIN else "nc"
         return f"products/{self.kind}/{self.day.year}/{self.project}_{self.day}.{suffix}"
 
     def revision_key(self, number: int, content: bytes) -> str:
         """The hash in the name means that a stale worker can never overwrite a revision."""
-        public = PurePosixPath(self.public_key)
-        name = f"{public.stem}_r{number}_{digest(content)[:8]}{public.suffix}"
+        suffix = PurePosixPath(self.public_key).suffix
+        name = f"{self.project}_{self.day}_r{number}_{digest(content)[:8]}{suffix}"
         return f"{FOLDER}/{self.kind}/{self.day.year}/{name}"
 
     @property

@@ -27,6 +27,8 @@ from hazefield.workers.steps.ingest import ingest_and_release
 from hazefield.workers.steps.prune import prune
 from hazefield.workers.steps.publish import publish
 from hazefield.workers.steps.pull import pull
+from hazefield.workers.steps.risk import risk
+from hazefield.workers.steps.summary import summary
 from hazefield.workers.work import Work
 
 logger = logging.getLogger(__name__)
@@ -46,8 +48,10 @@ STEP_FUNCTIONS: dict[Step, StepFunction] = {
     Step.DELIVER: deliver,
     Step.BULLETIN: bulletin,
     Step.FORECAST: forecast,
+    Step.RISK: risk,
     Step.REFIT: refit,
     Step.PRUNE: prune,
+    Step.SUMMARY: summary,
 }
 
 # With one BLAS thread, results are the same to the bit in every process, and the many small

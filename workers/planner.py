@@ -14,7 +14,7 @@ from hazefield.storage.ledger import PRODUCT_STEPS, Step
 JobKey = tuple[Step, date]
 INGEST: JobKey = (Step.INGEST, schema.NO_DAY)
 FIT: JobKey = (Step.FIT, schema.NO_DAY)
-DAILY_STEPS = (Step.ASSIMILATE, *PRODUCT_STEPS, Step.ALERT)
+DAILY_STEPS = (Step.ASSIMILATE, *(s for s in PRODUCT_STEPS if s != Step.SUMMARY), Step.ALERT)
 NEEDS = {
     Step.PUBLISH: (Step.ASSIMILATE,),
     Step.FORECAST: (Step.ASSIMILATE,),
@@ -55,7 +55,8 @@ class Scope:
 
     def holds(self, step: Step, day: date) -> bool:
         early = step in PRODUCT_STEPS and day < self.publish_from
-        return step in self.steps and day <= self.through and not early
+        late = day.year > self.through.year if step == Step.SUMMARY else day > self.through
+        return step in self.steps and not (early or late)
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,7 @@ def plan(transaction: Transaction, scope: Scope, now: float, poll_seconds: float
     resting = {k for k, r in tried.items() if r.parked or (scope.waits and r.not_before > now)}
     resting.update(scope.skip)
     if not _has_parameters(transaction, FIT in waiting, tried.get(FIT)):
-        resting.update(key for key in waiting if key[0] in (*DAILY_STEPS, Step.REFIT))
+        resting.update(key for key in waiting if key[0] in (*DAILY_STEPS, Step.REFIT, Step.SUMMARY))
     workable = {key: days for key, days in _unblocked(waiting).items() if key not in resting}
     _hold_back_summaries(
         workable, min(scope.through, transaction.head().released_through or date.max)

@@ -1,15 +1,18 @@
 """Commands that print what the model makes of the data."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from hazefield.ops.cli import options
 from hazefield.ops.cli.console import Console
 from hazefield.pipeline.errors import InputError
+
+if TYPE_CHECKING:
+    from hazefield.pipeline.stations import Station
 
 SCORES = {
     "rmse": "RMSE, µg/m³",
@@ -55,23 +58,38 @@ def _parameter_lines(document: dict[str, Any]) -> Iterator[str]:
     yield from document.get("notes", [])
 
 
+def read_points(file: Path) -> Sequence["Station"]:
+    from hazefield.pipeline.feeds.stations import read_stations
+
+    found = read_stations(file.read_bytes(), str(file))
+    if found.problems:
+        raise InputError("\n".join(map(str, found.problems)))
+    return found.rows
+
+
 @click.command()
 @options.project_file
 @click.option("--at", "points", type=options.EXISTING_FILE, required=True, help="A station list.")
 @options.first_day
 @options.last_day
 @click.option("--lead", type=click.IntRange(0, 3), default=0, help="Forecast this many days ahead.")
+@click.option("--smooth", is_flag=True, help="Use the readings of later days too.")
 @click.pass_obj
 def predict(
-    console: Console, file: Path, points: Path, first: date | None, last: date | None, lead: int
+    console: Console,
+    file: Path,
+    points: Path,
+    first: date | None,
+    last: date | None,
+    lead: int,
+    smooth: bool,
 ) -> None:
     """Print daily predictions at the places of a station list."""
-    from hazefield.pipeline.feeds.stations import read_stations
     from hazefield.workers.tools import predictions
 
-    found = read_stations(points.read_bytes(), str(points))
-    if found.problems:
-        raise InputError("\n".join(map(str, found.problems)))
+    if smooth and lead:
+        raise InputError("--smooth uses later readings, and --lead does without. Give one of them.")
+    rows = read_points(points)
     with options.running(file, console) as runner:
         snapshot = options.prepared(runner)
         days = predictions.days_between(snapshot, first, last, lead)
@@ -79,7 +97,7 @@ def predict(
             console.tell(predictions.covariates_ahead(snapshot, days[-1]))
         console.csv(
             predictions.COLUMNS,
-            predictions.predict(snapshot, found.rows, days, lead, console.progress),
+            predictions.predict(snapshot, rows, days, lead, console.progress, smooth),
         )
 
 
@@ -138,6 +156,13 @@ def _validation_lines(report: dict[str, Any]) -> Iterator[str]:
             yield f"{label:<24}{ours:>10.3f}{theirs:>16.3f}"
     if report["rmse_ratio"] is not None:
         yield f"The model's RMSE is {report['rmse_ratio']:.3f} of daily kriging's."
+    yield f"{'exceedance risk':<24}{'RMSE':>10}  share that happened when given 0.1, 0.5, 0.9"
+    for method, found in report["risk"].items():
+        shares = (
+            f"{group['happened']:.2f} of {group['readings']:,}" if group["readings"] else "none"
+            for group in found["reliability"]
+        )
+        yield f"{method:<24}{found['rmse']:>10.3f}  {'; '.join(shares)}"
 
 
 COMMANDS = [fit, predict, validate]

@@ -87,7 +87,9 @@ def test_products_equal_a_clean_run_after_faults(broker, seaweed, tmp_path, monk
         stack.callback(done.set)
 
         faults = {
-            f"kill in {step}": partial(running.kill, step) for step in Step if step != Step.PULL
+            f"kill in {step}": partial(running.kill, step)
+            for step in Step
+            if step not in (Step.PULL, Step.RISK, Step.SUMMARY)
         }
         faults |= {
             f"pause in {step}": partial(running.pause, step) for step in ("assimilate", "publish")

@@ -18,6 +18,8 @@ STEP_OF_PRODUCT = {
     revisions.DAILY: Step.PUBLISH,
     revisions.FORECAST: Step.FORECAST,
     revisions.BULLETIN: Step.BULLETIN,
+    revisions.RISK: Step.RISK,
+    revisions.SUMMARY: Step.SUMMARY,
 }
 
 

@@ -8,9 +8,11 @@ import pandas as pd
 from hazefield.pipeline.arrays import Progress
 from hazefield.pipeline.days import DAY, each_day
 from hazefield.pipeline.errors import InputError
+from hazefield.pipeline.hindsight import LOOK_AHEAD, nights_backwards, smoothed
 from hazefield.pipeline.models.parameters import model_of
 from hazefield.pipeline.provenance import forecast_covariates
 from hazefield.pipeline.stations import Station, StationList
+from hazefield.pipeline.walk import Night
 from hazefield.workers.replay import Replay
 from hazefield.workers.snapshot import Snapshot
 
@@ -53,18 +55,27 @@ def predict(
     days: Sequence[date],
     lead: int,
     progress: Progress,
+    smooth: bool = False,
 ) -> Iterator[pd.DataFrame]:
     """A frame for each day, with the points in the order given."""
     targets = as_listed(points, snapshot)
     order = [targets.column[name] for name in dict.fromkeys(point.station for point in points)]
+
+    def frame(night: Night) -> pd.DataFrame:
+        day = night.day + DAY * lead
+        places = targets.places[targets.rows_on(day)[order]]
+        law = night.predictive(places, lead)
+        values = [law.mean(), law.quantile(0.5), law.sd(), law.quantile(0.025)]
+        values += [law.quantile(0.975), law.exceedance(snapshot.settings.thresholds[0])]
+        return pd.DataFrame(dict(zip(COLUMNS, [day, places.station, *values], strict=True)))
+
     for span, wanted in snapshot.by_span(day - DAY * lead for day in days).items():
+        if smooth:
+            replay = Replay(snapshot, span, min(span.last + LOOK_AHEAD, snapshot.head.last_day))
+            nights = nights_backwards(replay.inputs, replay.model, span, wanted[0], progress)
+            yield from reversed([frame(n) for n in smoothed(nights) if n.day <= wanted[-1]])
+            continue
         for night in Replay(snapshot, span, wanted[-1]).nights(wanted[0]):
             progress(f"predict {night.day}")
-            if night.day < wanted[0] or not len(night.belief.network):
-                continue
-            day = night.day + DAY * lead
-            places = targets.places[targets.rows_on(day)[order]]
-            law = night.predictive(places, lead)
-            values = [law.mean(), law.quantile(0.5), law.sd(), law.quantile(0.025)]
-            values += [law.quantile(0.975), law.exceedance(snapshot.settings.thresholds[0])]
-            yield pd.DataFrame(dict(zip(COLUMNS, [day, places.station, *values], strict=True)))
+            if night.day >= wanted[0] and len(night.belief.network):
+                yield frame(night)

@@ -1,0 +1,75 @@
+"""The command that adds up a year, a season or a quarter."""
+
+from pathlib import Path
+
+import click
+
+from hazefield.ops.cli import options
+from hazefield.ops.cli.analysis import read_points
+from hazefield.ops.cli.console import Console
+from hazefield.pipeline.errors import InputError
+
+
+@click.command()
+@options.project_file
+@click.option(
+    "--period",
+    "name",
+    required=True,
+    metavar="P",
+    help="2019, 2019-Q1, 2019-summer (April to September) or 2019-winter (October to next March).",
+)
+@click.option("--at", "points", type=options.EXISTING_FILE, help="Print it for a station list.")
+@click.option("--stations", is_flag=True, help="Print what each monitor measured.")
+@click.option("--zones", is_flag=True, help="Print the area and people over the limit.")
+@click.option("--standard", metavar="NAME", help="eu-2008, eu-2030, who-2021 or us.")
+@click.pass_obj
+def summary(
+    console: Console,
+    file: Path,
+    name: str,
+    points: Path | None,
+    stations: bool,
+    zones: bool,
+    standard: str | None,
+) -> None:
+    """Map a period's mean and its days over the limit, and print where the file is.
+
+    Limits on hourly values are out of scope.
+    """
+    from hazefield.pipeline.risk.periods import Period
+    from hazefield.workers.snapshot import Snapshot
+    from hazefield.workers.tools import summaries
+    from hazefield.workers.tools.predictions import days_between
+
+    if sum(map(bool, (points, stations, zones))) > 1:
+        raise InputError("--at, --stations and --zones print different tables. Give one of them.")
+    period, rows = Period.named(name), read_points(points) if points else []
+    with options.running(file, console) as runner:
+        limits = summaries.chosen_limits(runner.project.settings, standard)
+        runner.ingest()
+        snapshot = Snapshot(runner.project)
+        days = days_between(snapshot, period.first, period.last)
+        console.tell(f"Days over the limit: {limits.daily}.")
+        if limits.daily.allowance is None:
+            console.tell("The standard has no daily limit here, so that is the first threshold.")
+        if len(days) < period.length:
+            console.tell(
+                f"The data cover {len(days)} of the {period.length} days of {period.name}: "
+                f"{days[0]} to {days[-1]}. Only those are counted."
+            )
+        if stations:
+            if snapshot.settings.simulated:
+                console.tell("These are SIMULATED data.")
+            console.csv(summaries.STATION_COLUMNS, [summaries.measured(snapshot, period, limits)])
+        else:
+            run = summaries.period_run(options.prepared(runner), period, limits, console.progress)
+            if points:
+                console.csv(summaries.POINT_COLUMNS, summaries.at_points(run, rows))
+            elif zones:
+                console.csv(summaries.ZONE_COLUMNS, [summaries.by_zone(run)])
+            else:
+                console.print(summaries.write_map(run))
+
+
+COMMANDS = [summary]

@@ -1,0 +1,106 @@
+"""One period of a project, ready to be summarised."""
+
+from dataclasses import replace
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+
+from hazefield.pipeline.arrays import Progress
+from hazefield.pipeline.days import Span, each_day
+from hazefield.pipeline.digests import digest
+from hazefield.pipeline.mapping import Fields
+from hazefield.pipeline.models.parameters import model_of
+from hazefield.pipeline.netcdf import to_bytes
+from hazefield.pipeline.provenance import caveats
+from hazefield.pipeline.risk.datasets import summary_dataset
+from hazefield.pipeline.risk.maps import mean_risk_fields
+from hazefield.pipeline.risk.periods import Period
+from hazefield.pipeline.risk.standards import Limits
+from hazefield.pipeline.risk.summary import PeriodDraws
+from hazefield.pipeline.risk.windows import usable_values, windows
+from hazefield.pipeline.walk import fingerprints
+from hazefield.workers.snapshot import Snapshot
+from hazefield.workers.steps.publishing import Rendering
+
+
+class PeriodRun:
+    """The period's days from the first with data to `through`, by the parameters of the last."""
+
+    def __init__(
+        self, snapshot: Snapshot, period: Period, through: date, limits: Limits, progress: Progress
+    ) -> None:
+        self.snapshot, self.period, self.progress = snapshot, period, progress
+        self.limits = limits if period.is_year else replace(limits, annual=None)
+        self.span = Span(max(period.first, snapshot.head.first_day), min(period.last, through))
+        self.days = each_day(self.span.first, self.span.last)
+        self.version = snapshot.version(self.span.last)
+        self.model = model_of(self.version.document)
+        self.inputs = snapshot.inputs(self.span.origin, self.span.last)
+
+    @cached_property
+    def stations_used(self) -> int:
+        values = usable_values(self.inputs, self.days, self.span.origin)
+        return int(np.isfinite(values).any(axis=0).sum())
+
+    @cached_property
+    def _filtered(self) -> str:
+        return fingerprints(self.inputs, self.model, self.span, self.span.last)[self.span.last]
+
+    @cached_property
+    def draws(self) -> PeriodDraws:
+        """The seed leaves out the limits and the grid, so every view shares the same draws."""
+        seed = int(self._filtered, 16)
+        return PeriodDraws.of(self.inputs, self.model, self.span, seed, self.progress)
+
+    @cached_property
+    def data_status(self) -> str:
+        days = (day for day in self.days if self.inputs.reporting(day).any())
+        found = set(map(self.inputs.data_status, days))
+        return found.pop() if len(found) == 1 else "mixed"
+
+    @cached_property
+    def fingerprint(self) -> str:
+        settings, covariates = self.snapshot.settings, self.inputs.covariates
+        smoothers = settings.risk.smoothers
+        return digest(
+            [self._filtered, self.period.name, str(self.limits.daily), str(self.limits.annual)],
+            [settings.pollutant, settings.timezone, settings.simulated, settings.thresholds],
+            [self.snapshot.grid.digest, covariates.elevation, self.data_status],
+            [digest(*covariates.inputs(day, self.model.covariates)) for day in self.days],
+            smoothers and [smoothers, settings.risk.logit],
+            smoothers and [window.digest for window in windows(self.inputs, self.days)],
+        )
+
+    def model_fields(self) -> Fields:
+        snapshot = self.snapshot
+        return self.draws.fields(
+            snapshot.grid, self.limits, snapshot.project.threads, self.progress
+        )
+
+    def render(self) -> Rendering:
+        grid, settings = self.snapshot.grid, self.snapshot.settings
+        fields = self.model_fields()
+        if settings.risk.smoothers:
+            threads = self.snapshot.project.threads
+            fields |= mean_risk_fields(self.inputs, self.days, grid, threads, self.progress)
+        provenance = {
+            "parameter_version": self.version.number,
+            "input_fingerprint": self.fingerprint,
+            "data_status": self.data_status,
+            "stations_used": self.stations_used,
+            "period": self.period.name,
+            "time_coverage_start": self.span.first.isoformat(),
+            "time_coverage_end": self.span.last.isoformat(),
+            "days_summarised": len(self.days),
+            "days_in_period": self.period.length,
+            **caveats(self.inputs, self.draws.states.belief, self.span.last),
+        }
+
+        def content(number: int) -> bytes:
+            attributes = {**provenance, "revision": number}
+            return to_bytes(
+                summary_dataset(self.span, fields, grid, settings, self.limits, attributes)
+            )
+
+        return Rendering(digest(*(field.tobytes() for field in fields.values())), content)

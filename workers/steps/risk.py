@@ -1,0 +1,66 @@
+"""The risk step: each day's maps by the smoothing methods, revised until their windows fill."""
+
+from datetime import date
+
+import numpy as np
+
+from hazefield.pipeline.days import RISK_REACH, span_of
+from hazefield.pipeline.digests import digest
+from hazefield.pipeline.netcdf import to_bytes
+from hazefield.pipeline.risk.datasets import risk_dataset
+from hazefield.pipeline.risk.indicators import StationRisks, station_risks
+from hazefield.pipeline.risk.maps import risk_fields
+from hazefield.pipeline.risk.windows import Window, windows
+from hazefield.storage.revisions import RISK
+from hazefield.workers.snapshot import Snapshot
+from hazefield.workers.steps.publishing import Edition, Rendering, publish_editions
+from hazefield.workers.work import Work
+
+
+def risk(work: Work) -> None:
+    snapshot = Snapshot(work.project)
+    head, editions = snapshot.head, dict[date, Edition | None]()
+    days = [day for day in work.days if snapshot.has_data_around(day)]
+    if days and snapshot.settings.risk.smoothers:
+        last = min(days[-1] + RISK_REACH, head.released_through, head.last_day)
+        inputs = snapshot.inputs(span_of(days[0]).origin, last)
+        for window in windows(inputs, days):
+            editions[window.day] = _edition(snapshot, window, inputs.data_status(window.day))
+    publish_editions(work, snapshot, RISK, editions)
+
+
+def _edition(snapshot: Snapshot, window: Window, data_status: str) -> Edition | None:
+    settings, grid = snapshot.settings, snapshot.grid
+
+    def estimate() -> StationRisks:
+        return station_risks(window, settings.risk.smoothers, settings.thresholds)
+
+    if np.isnan(window.values[window.row]).all() and not len(estimate().places):
+        return None
+    fingerprint = digest(
+        window.digest,
+        [settings.pollutant, settings.timezone, settings.simulated, settings.thresholds],
+        [settings.risk.smoothers, settings.risk.logit, grid.digest, data_status],
+    )
+    version = snapshot.version(window.day).number
+
+    def render() -> Rendering:
+        stations = estimate()
+        fields = risk_fields(stations, grid, settings, snapshot.project.threads)
+        provenance = {
+            "parameter_version": version,
+            "input_fingerprint": fingerprint,
+            "data_status": data_status,
+            "stations_used": len(stations.places),
+            "window_status": "final" if window.is_full else "provisional",
+            "kriging_scale": "logit" if settings.risk.logit else "probability",
+            "median_bandwidth_days": round(float(np.median(stations.bandwidths)), 1),
+        }
+        return Rendering(
+            digest(*(field.tobytes() for field in fields.values())),
+            lambda n: to_bytes(
+                risk_dataset(window.day, fields, grid, settings, {**provenance, "revision": n})
+            ),
+        )
+
+    return Edition(fingerprint, version, render)

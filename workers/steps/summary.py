@@ -1,0 +1,28 @@
+"""The summary step: each year to date. Its ledger row and its product are dated 31 December."""
+
+from hazefield.pipeline.risk.periods import Period, last_scheduled
+from hazefield.pipeline.risk.standards import limits_of
+from hazefield.storage.revisions import SUMMARY
+from hazefield.workers.period import PeriodRun
+from hazefield.workers.snapshot import Snapshot
+from hazefield.workers.steps.publishing import Edition, publish_editions
+from hazefield.workers.work import Work
+
+
+def summary(work: Work) -> None:
+    snapshot = Snapshot(work.project)
+    editions = {day: _edition(work, snapshot, Period.named(str(day.year))) for day in work.days}
+    publish_editions(work, snapshot, SUMMARY, editions)
+
+
+def _edition(work: Work, snapshot: Snapshot, year: Period) -> Edition | None:
+    head, settings = snapshot.head, snapshot.settings
+    if not (settings.risk.year_to_date and head.first_day):
+        return None
+    newest = min(head.released_through, head.last_day)
+    through = last_scheduled(settings.risk.year_to_date, year, newest)
+    if through < max(year.first, head.first_day):
+        return None
+    limits = limits_of(settings.risk.standard, settings.pollutant, settings.thresholds[0])
+    run = PeriodRun(snapshot, year, through, limits, work.progress)
+    return Edition(run.fingerprint, run.version.number, run.render) if run.stations_used else None
