@@ -44,7 +44,7 @@ def test_piemontes_maps_show_what_the_paper_describes(piemonte):
     fall = {}
     for method in PUBLISHED_RMSE:
         name = f"exceedance_probability_50_{method}"
-        fall[method] = float((before[name] - after[name]).mean())
+        fall[method] = float(before[name].mean() - after[name].mean())
         assert winter[name].mean() > 2 * summer[name].mean()
         for season in (summer, winter):
             turin = season[name].sel(TURIN, method="nearest").item()

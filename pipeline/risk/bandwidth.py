@@ -12,7 +12,7 @@ from hazefield.pipeline.arrays import Matrix, Vector
 from hazefield.pipeline.days import RISK_REACH
 
 NARROWEST, WIDEST = 2.0, RISK_REACH.days + 1.0
-FEWEST_READINGS = 14
+MEMORY_DAYS, MOST_PERSISTENCE = 7, 0.9
 ITERATIONS = 11
 
 
@@ -43,20 +43,17 @@ def rank_bandwidths(values: Matrix) -> Vector:
 def plug_in(values: Matrix, widest: float = WIDEST) -> Vector:
     """The iterated plug-in rule, for each series: b⁵ = 15·σ² / mean(m″²).
 
-    σ² comes from second differences. The curvature m″ comes from a local quadratic, whose
+    σ² is the noise's long-run variance. The curvature m″ comes from a local quadratic, whose
     bandwidth is the last b times n^(1/10). Too short a series gets the widest bandwidth.
     """
     bandwidths = np.full(values.shape[1], widest)
-    enough = np.isfinite(values).sum(axis=0) >= FEWEST_READINGS
+    noise = long_run_variance(values)
+    enough = np.isfinite(noise)
     if not enough.any():
         return bandwidths
-    values = values[:, enough]
+    values, noise = values[:, enough], noise[enough]
     present = np.isfinite(values)
     counts = present.sum(axis=0)
-    squares = np.diff(values, 2, axis=0) ** 2
-    triples = np.isfinite(squares).sum(axis=0)
-    noise = np.nansum(squares, axis=0) / (6 * np.maximum(triples, 1))
-
     inflation = counts**0.1
     margin = int(widest * inflation.max())
     lags = np.arange(-margin, margin + 1.0)
@@ -71,8 +68,27 @@ def plug_in(values: Matrix, widest: float = WIDEST) -> Vector:
         curvature = np.einsum("sdl,sl->ds", around, _second_derivative(lags, chosen * inflation))
         roughness = np.sum(curvature**2 * present, axis=0) / counts
         chosen = np.clip((15 * noise / np.maximum(roughness, 1e-30)) ** 0.2, NARROWEST, widest)
-    bandwidths[enough] = np.where(triples > 0, chosen, widest)
+    bandwidths[enough] = chosen
     return bandwidths
+
+
+def long_run_variance(values: Matrix) -> Vector:
+    """Σ γ(lag) = γ(0)·(1 + ρ)/(1 − ρ) for AR(1) noise; NaN if the series is too short.
+
+    Polluted days come in runs. Taking them as independent would take each run for signal, and
+    shrink the bandwidth to nothing. Second differences, which a smooth trend hardly enters, have
+    the variance 6·γ(0) across a week, and 2·γ(0)·(1 − ρ)·(3 − ρ) from one day to the next.
+    """
+
+    def second_differences(lag: int) -> Vector:
+        squares = (values[: -2 * lag] - 2 * values[lag:-lag] + values[2 * lag :]) ** 2
+        return weighted_mean(squares, np.ones(squares.shape)) / 6
+
+    variance = second_differences(MEMORY_DAYS)
+    ratio = second_differences(1) / np.maximum(variance, 1e-30)
+    persistence = np.clip(2 - np.sqrt(1 + 3 * ratio), 0, MOST_PERSISTENCE)
+    total: Vector = variance * (1 + persistence) / (1 - persistence)
+    return total
 
 
 def _second_derivative(lags: Vector, bandwidths: Vector) -> Matrix:

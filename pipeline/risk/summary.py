@@ -1,6 +1,6 @@
 """What a period adds up to at any place, from draws that are joint over all its days."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Self
@@ -39,9 +39,8 @@ def interval(draws: Matrix) -> Matrix:
     return ends
 
 
-def summarise(days: Iterable[Matrix], limits: Limits, thresholds: Sequence[float]) -> Columns:
-    """From each day's `[place, draw]`. Each draw's days are added up before draws are compared."""
-    values = np.stack(list(days))
+def summarise(values: Matrix, limits: Limits, thresholds: Sequence[float]) -> Columns:
+    """From `[day, place, draw]`. Each draw's days are added up before draws are compared."""
     means = values.mean(axis=0)
     over = limits.daily.is_exceeded_by(values).sum(axis=0, dtype=np.int16)
     lower, upper = interval(over)
@@ -103,7 +102,9 @@ class PeriodDraws:
     def summary(self, places: Sequence[Places], limits: Limits) -> Columns:
         """A place's figures do not depend on which others are asked for."""
         days = self.states.at_each(places, np.random.default_rng([self.seed, 1]))
-        return summarise(days, limits, self.inputs.settings.thresholds)
+        shape = (len(places[0]), 2 * PAIRS_OF_DRAWS)
+        values = np.fromiter(days, np.dtype((np.float32, shape)), len(places))
+        return summarise(values, limits, self.inputs.settings.thresholds)
 
     def fields(
         self, grid: Grid, limits: Limits, threads: int = 1, progress: Progress = silent

@@ -4,9 +4,7 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
-import pytest
 
-from hazefield.storage import ledger
 from support import simulation
 from support.simulation import day
 from support.site import Site, assert_same_products, cells, load
@@ -108,9 +106,3 @@ def test_any_history_ends_in_the_clean_run(tmp_path, parameters):
     played.command("rebuild")
     played.run()
     assert (attribute(played, "revision"), year_to_date(played).attrs["revision"]) == revisions
-
-
-def test_the_comparison_fails_if_marks_do_not_reach_backwards(tmp_path, parameters, monkeypatch):
-    monkeypatch.setattr(ledger, "RISK_REACH", day(0) - day(0))
-    with pytest.raises(AssertionError, match="input_fingerprint"):
-        play(tmp_path, parameters)

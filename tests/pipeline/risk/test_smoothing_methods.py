@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize
+from scipy.signal import lfilter
 from scipy.stats import multivariate_normal
 
 from hazefield.pipeline.risk.bandwidth import NARROWEST, WIDEST, plug_in
@@ -56,12 +57,15 @@ def test_a_gap_among_readings_at_the_threshold_is_no_exceedance_and_a_closed_sta
     assert not found.risks.any()
 
 
-@pytest.mark.parametrize(("period", "noise"), [(150, 0.1), (300, 0.1), (300, 0.3)])
-def test_the_plug_in_bandwidth_is_near_the_known_optimum(period, noise):
+@pytest.mark.parametrize(
+    ("period", "noise", "persistence"), [(200, 0.1, 0), (300, 0.3, 0), (300, 0.1, 0.5)]
+)
+def test_the_plug_in_bandwidth_is_near_the_known_optimum(period, noise, persistence):
     frequency = 2 * np.pi / period
     curve = np.sin(frequency * np.arange(1500))[:, None]
-    values = curve + np.random.default_rng(0).normal(0, noise, (1500, 5))
-    best = (15 * noise**2 / (frequency**4 / 2)) ** 0.2
+    shocks = np.random.default_rng(0).normal(0, noise, (1500, 5))
+    values = curve + lfilter([1], [1, -persistence], shocks, axis=0)
+    best = (15 * (noise / (1 - persistence)) ** 2 / (frequency**4 / 2)) ** 0.2
     assert_allclose(plug_in(values, widest=60), best, rtol=0.15)
 
 
