@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import ndtr
 
+from hazefield.pipeline.arrays import silent
 from hazefield.pipeline.models.parameters import model_of
 from hazefield.pipeline.risk import summary
 from hazefield.pipeline.risk.periods import Period
@@ -66,7 +67,7 @@ def test_a_periods_draws_have_the_dense_mean_and_covariance(case, sampler, monke
     mean, covariance = second_quarter(*posterior)
     with site.open() as project:
         period, limits = Period.named("2021-Q2"), limits_of(None, "pm10", 30)
-        draws = PeriodRun(Snapshot(project), period, day(DAYS - 1), limits, print).draws
+        draws = PeriodRun(Snapshot(project), period, day(DAYS - 1), limits, silent).draws
     # Each day's places are another object, as they are with daily covariates.
     places = [replace(simulation.places(TABLE)) for _ in draws.days]
     days = getattr(draws.states, sampler)(places, np.random.default_rng(0))

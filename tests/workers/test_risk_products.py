@@ -106,3 +106,15 @@ def test_any_history_ends_in_the_clean_run(tmp_path, parameters):
     played.command("rebuild")
     played.run()
     assert (attribute(played, "revision"), year_to_date(played).attrs["revision"]) == revisions
+
+
+def test_one_station_and_a_long_silence(site, parameters):
+    stations = simulation.scattered(1)
+    values = np.array([[60.0]] + [[np.nan]] * 19 + [[20.0]])
+    site.fill(stations, simulation.as_rows(stations, values)).pin(parameters)
+    site.configure(risk=RISK | {"year_to_date": "daily", "logit": True}, **QUICK)
+    site.run(publish_from=day(7))
+    # Gaps are filled for a week from each reading, and there is no map in between.
+    assert list(site.contents("risk")) == [str(day(n)) for n in (7, *range(13, 21))]
+    assert set(cells(load(site.path(day(7), "risk"))["exceedance_probability_35_ker"])) == {1}
+    assert year_to_date(site).attrs["days_summarised"] == 21
