@@ -3,9 +3,10 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hazefield.pipeline.arrays import Indices, Matrix, Progress, Vector, silent
 from hazefield.pipeline.days import Span, each_day
@@ -103,7 +104,7 @@ class PeriodDraws:
         """A place's figures do not depend on which others are asked for."""
         days = self.states.at_each(places, np.random.default_rng([self.seed, 1]))
         shape = (len(places[0]), 2 * PAIRS_OF_DRAWS)
-        values = np.fromiter(days, np.dtype((np.float32, shape)), len(places))
+        values: NDArray[Any] = np.fromiter(days, np.dtype((np.float32, shape)), len(places))
         return summarise(values, limits, self.inputs.settings.thresholds)
 
     def fields(
