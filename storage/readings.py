@@ -31,7 +31,9 @@ def statements(
     # As text, days reach pandas without a Python object each.
     columns = [sa.cast(STATEMENTS.c.day, sa.Text), *(STATEMENTS.c[name] for name in names)]
     query = transaction.query(STATEMENTS, *columns).where(STATEMENTS.c.day.between(first, last))
-    frame = pd.DataFrame(transaction.all(query.where(*where)), columns=["date", *names])
+    # pandas takes plain tuples much faster than rows.
+    rows = list(map(tuple, transaction.all(query.where(*where))))
+    frame = pd.DataFrame(rows, columns=["date", *names])
     kinds = {"station": "str", "change": "int64", "value": "float64", "censored": "bool"}
     return frame.astype({"date": "datetime64[s]", **kinds})
 

@@ -2,22 +2,23 @@
 
 from collections.abc import Iterable
 from datetime import date
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from threading import Lock
 
+import pandas as pd
 from cachetools import LRUCache, cached
 
 from hazefield.pipeline.covariates.layers import Layer
 from hazefield.pipeline.covariates.lookup import REACH, Covariates
 from hazefield.pipeline.covariates.names import is_area_share, plain_name
-from hazefield.pipeline.days import Span, span_of
+from hazefield.pipeline.days import Span, quarter_end, span_of
 from hazefield.pipeline.errors import InputError
 from hazefield.pipeline.grid import Grid, load_grid
 from hazefield.pipeline.inputs import Inputs
 from hazefield.pipeline.settings import Settings
 from hazefield.pipeline.stations import StationList
 from hazefield.pipeline.zones import Zone, load_zones
-from hazefield.storage import documents, layers, readings, versions
+from hazefield.storage import documents, layers, readings, schema, versions
 from hazefield.storage.database import Database, Row
 from hazefield.workers.project import Project
 
@@ -31,6 +32,15 @@ def _stored_layer(database: Database, digest: str) -> Layer:
         return layers.load(transaction, digest)
 
 
+@lru_cache(maxsize=2)
+def _stored_readings(
+    database: Database, change: tuple[int, float], first: date, last: date
+) -> pd.DataFrame:
+    """The jobs of a span all read the same. A change's time tells it apart after a restore."""
+    with database.reading() as transaction:
+        return readings.resolved(transaction, first, last, change[0])
+
+
 class Snapshot:
     def __init__(self, project: Project) -> None:
         self.project = project
@@ -39,6 +49,8 @@ class Snapshot:
             self.as_of: int = self.head.sequence
             self.settings = Settings.model_validate(documents.read(transaction, "settings"))
             self.stations = StationList(documents.read_stations(transaction))
+            change = transaction.last(schema.changes)
+            self._change = (change.change, change.at) if change else (0, 0)
             self.versions = versions.in_force(transaction)
 
     def has_data_around(self, day: date) -> bool:
@@ -77,9 +89,10 @@ class Snapshot:
 
     def inputs(self, first: date, last: date) -> Inputs:
         with self.project.database.reading() as transaction:
-            values = readings.resolved(transaction, first, last, self.as_of)
             decisions = readings.decisions(transaction, first, last, self.as_of)
             digests = layers.digests(transaction, first - REACH, last + REACH, self.as_of)
+        values = _stored_readings(self.project.database, self._change, first, quarter_end(last))
+        values = values[values["date"] <= pd.Timestamp(last)]
         wanted = self.settings.covariates
         configured = {key: d for key, d in digests.items() if getattr(wanted, key.source)}
         covariates = Covariates(

@@ -9,10 +9,12 @@ from pathlib import Path
 
 import psutil
 
-from hazefield.storage import schema
+from hazefield.storage import ledger, schema
+from hazefield.storage.ledger import Step
 from support.services import hazefield, wait_for
 
 LEASE_SECONDS = 2
+RARE_STEPS = ("pull", "fit", "refit", "deliver", "prune")
 DISK_MEGABYTES = 300
 
 
@@ -44,11 +46,14 @@ class Installation:
         for beat in self.beats:
             stack.enter_context(beat)
 
-    def caught_in(self, step, seconds=8):
+    def caught_in(self, step, seconds=4):
         """A pool process, stopped while it holds a lease on that step, and its worker."""
         deadline = time.monotonic() + seconds
         while time.monotonic() < deadline:
-            for pid in self._holders(step):
+            pids = self._holders(step)
+            if not pids and step in RARE_STEPS:
+                self._ask_for(Step(step))
+            for pid in pids:
                 for worker in self.workers:
                     for process in (p for p in worker.family() if p.pid == pid):
                         with contextlib.suppress(psutil.NoSuchProcess):
@@ -58,6 +63,14 @@ class Installation:
                             process.resume()
             time.sleep(0.002)
         return None, None
+
+    def _ask_for(self, step):
+        """These have work only now and then, so they are made pending until one is caught."""
+        with self.project.database.reading() as transaction:
+            if ledger.is_pending(transaction, step):
+                return
+        with self.project.database.writing() as transaction:
+            ledger.mark(transaction, step)
 
     def _holders(self, step):
         with self.project.database.reading() as transaction:

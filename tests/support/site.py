@@ -135,7 +135,7 @@ class Site:
         }
 
     def all_contents(self):
-        kinds = ("daily", "forecast", "bulletin")
+        kinds = ("daily", "forecast", "bulletin", "risk")
         return {f"{kind} {day}": c for kind in kinds for day, c in self.contents(kind).items()}
 
     def revisions(self):

@@ -9,7 +9,6 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import partial
 
-from hazefield.storage import ledger
 from hazefield.storage.ledger import Step
 from support import missing, simulation
 from support.chaos import LEASE_SECONDS, Installation, small_disk
@@ -21,7 +20,10 @@ FAULTS = int(os.environ.get("CHAOS_FAULTS", "0"))
 SECONDS_PER_FAULT = 12
 FIRST_DAYS, DAYS = 16, 300
 STATIONS = simulation.scattered(6)
-SETTINGS = {"grid": {"resolution_km": 15}}
+SETTINGS = {
+    "grid": {"resolution_km": 15},
+    "risk": {"methods": ["model", "ind"], "year_to_date": "daily"},
+}
 
 
 class Feed:
@@ -56,12 +58,6 @@ def watch(store, done):
     return reads, len(opened)
 
 
-def ask_for(project, step):
-    """Rare steps are made pending, so that there is one to strike."""
-    with project.database.writing() as transaction:
-        ledger.mark(transaction, step)
-
-
 def test_products_equal_a_clean_run_after_faults(broker, seaweed, tmp_path, monkeypatch):
     chance, site = random.Random(0), Site(tmp_path / "site").configure(**SETTINGS)
     feed, struck, done = Feed(site, chance), Counter(), threading.Event()
@@ -86,11 +82,7 @@ def test_products_equal_a_clean_run_after_faults(broker, seaweed, tmp_path, monk
         reader = stack.enter_context(ThreadPoolExecutor(1)).submit(watch, project.store, done)
         stack.callback(done.set)
 
-        faults = {
-            f"kill in {step}": partial(running.kill, step)
-            for step in Step
-            if step not in (Step.PULL, Step.RISK, Step.SUMMARY)
-        }
+        faults = {f"kill in {step}": partial(running.kill, step) for step in Step}
         faults |= {
             f"pause in {step}": partial(running.pause, step) for step in ("assimilate", "publish")
         }
@@ -111,8 +103,6 @@ def test_products_equal_a_clean_run_after_faults(broker, seaweed, tmp_path, monk
             rarest = min(struck[name] for name in faults)
             name = chance.choice([name for name in faults if struck[name] == rarest])
             feed.deliver()
-            if name.endswith("fit"):
-                ask_for(project, Step(name.split()[-1]))
             struck.update([name] if faults[name]() else [])
             assert not reader.done(), reader.result()
 

@@ -91,6 +91,7 @@ def test_an_idle_reconcile_does_no_more_work_in_a_long_archive(site, parameters)
         site.fill(STATIONS[:3], simulation.readings(STATIONS[:3], days)).run(
             publish_from=day(days - 1)
         )
+        site.work()
         instructions = []
         with site.open() as project:
             project = replace(project, poll_seconds=3600)
