@@ -8,7 +8,7 @@ demo: .venv/.installed
 	$(BIN)/hazefield demo
 
 test: .venv/.tools services
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist worksteal
 
 lint: .venv/.tools
 	$(BIN)/ruff check

@@ -42,6 +42,8 @@ def bulletin(
     unbroken = set(running)
     for age in range(MOST_DAYS_RUNNING):
         unbroken &= zones_above(assessed.get(day - DAY * age, ()), threshold)
+        if not unbroken:
+            break
         running.update(dict.fromkeys(unbroken, age + 1))
 
     def row(zone: ZoneDay) -> dict[str, Any]:

@@ -1,9 +1,9 @@
 """The cells of the maps."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import shapely
@@ -53,8 +53,19 @@ class Grid:
         return (cells[start : start + size] for start in range(0, len(cells), size))
 
     def places(self, cells: Indices) -> Places:
-        rows, columns = np.divmod(cells, len(self.x))
-        return Places.of(*unproject(self.x[columns], self.y[rows], self.crs))
+        return self._places(cells.astype(np.intp).tobytes())
+
+    @cached_property
+    def _places(self) -> Callable[[bytes], Places]:
+        """A small grid is one block, which every day of a batch asks for again."""
+
+        @lru_cache(maxsize=2)
+        def places(cells: bytes) -> Places:
+            rows, columns = np.divmod(np.frombuffer(cells, np.intp), len(x))
+            return Places.of(*unproject(x[columns], y[rows], crs))
+
+        x, y, crs = self.x, self.y, self.crs
+        return places
 
 
 def make_grid(settings: GridSettings, region: BaseGeometry | None, stations: Places) -> Grid:

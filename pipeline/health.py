@@ -151,7 +151,7 @@ def _variance_ratio(record: Record) -> tuple["pd.Series[float]", "pd.Series[floa
     window say which; until there are such weeks, the model has the benefit of the doubt.
     """
     joint, level = record.totals["joint"], record.totals["level"]
-    count = record.tables["standardised"].count(axis=1)
+    count = record.tables["standardised"].count(axis=1).astype(float)
 
     def recent(daily: "pd.Series[float]") -> "pd.Series[float]":
         return daily.rolling(ALARM_DAYS, min_periods=1).sum()
@@ -162,8 +162,8 @@ def _variance_ratio(record: Record) -> tuple["pd.Series[float]", "pd.Series[floa
     flat, growing = recent(joint), recent(joint / level)
     with np.errstate(divide="ignore", invalid="ignore"):
         # Twice the log-likelihood ratio of the two, each with its own best scale.
-        evidence = before(count) * np.log(before(joint) / before(joint / level))
-    evidence -= before(count * np.log(level))
+        gain = (before(joint) / before(joint / level)).apply(np.log)
+    evidence = before(count) * gain - before(count * level.apply(np.log))
     chosen = growing.where(evidence > 2, flat.where(evidence < -2, growing.clip(upper=flat)))
     return chosen / recent(count), recent(count)
 

@@ -143,10 +143,10 @@ class Inputs:
         """Give places their covariates and, where it is unknown, an altitude."""
         altitude = np.array(at.altitude)
         if (unknown := np.isnan(altitude)).any():
-            altitude[unknown] = self.covariates.terrain(at[unknown])
+            altitude[unknown] = self.covariates.terrain(at)[unknown]
         if (unknown := np.isnan(altitude)).any():
             altitude[unknown] = interpolate(network, network.altitude, at[unknown])
-        return self.covariates.attach(replace(at, altitude=altitude), day, names)
+        return replace(self.covariates.attach(at, day, names), altitude=altitude)
 
     def _row(self, day: date) -> int:
         return (day - self.first).days

@@ -3,12 +3,14 @@
 import tempfile
 from collections.abc import Mapping
 from datetime import date
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import netCDF4
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 from pyproj import CRS
 
 from hazefield import __version__
@@ -30,6 +32,11 @@ CALENDAR = {
     "calendar": "standard",
 }
 COMPRESSION = {"zlib": True, "complevel": 1, "shuffle": True}
+
+
+@lru_cache(maxsize=8)
+def _grid_mapping(crs: str) -> Mapping[str, Any]:
+    return CRS(crs).to_cf()
 
 
 def _variable_attributes(settings: Settings, fields: Fields) -> dict[str, dict[str, Any]]:
@@ -96,7 +103,7 @@ def to_dataset(
         for name in fields
     }
     variables["time_bounds"] = (("time", "bounds"), np.column_stack([starts, starts + 1]))
-    variables["crs"] = ((), np.int32(0), CRS(grid.crs).to_cf())
+    variables["crs"] = ((), np.int32(0), dict(_grid_mapping(grid.crs)))
     origin = "SIMULATED data" if settings.simulated else "station readings"
     title = f"{settings.name}: daily {POLLUTANTS[settings.pollutant][0]} mapped from {origin}"
     return xr.Dataset(
@@ -139,13 +146,37 @@ def read_fields(content: bytes) -> Fields:
 
 
 def to_bytes(dataset: xr.Dataset) -> bytes:
-    encoding: dict[Any, dict[str, Any]] = {
-        name: dict(COMPRESSION) if "x" in variable.dims[1:] else {"_FillValue": None}
-        for name, variable in dataset.variables.items()
-    }
-    if "extrapolated" in encoding:
-        encoding["extrapolated"] |= {"dtype": "int8", "_FillValue": -1}
+    """Everything is defined before any value is written, which is faster than xarray's way."""
+    auxiliary = " ".join(str(name) for name in dataset.coords if name not in dataset.dims)
     with tempfile.TemporaryDirectory(prefix="hazefield-") as folder:
         path = Path(folder) / "product.part"
-        dataset.to_netcdf(path, engine="netcdf4", encoding=encoding)
+        try:
+            with netCDF4.Dataset(path, "w") as file:
+                file.setncatts(dataset.attrs)
+                for dimension, size in dataset.sizes.items():
+                    file.createDimension(str(dimension), size)
+                defined = [
+                    _define(file, str(n), v, auxiliary) for n, v in dataset.variables.items()
+                ]
+                for target, values in defined:
+                    target[...] = values
+        except RuntimeError as error:
+            raise OSError(f"{folder} cannot be written; its disk may be full ({error})") from None
         return path.read_bytes()
+
+
+def _define(
+    file: netCDF4.Dataset, name: str, variable: xr.Variable, auxiliary: str
+) -> tuple[Any, NDArray[Any]]:
+    values, attributes = variable.to_numpy(), dict(variable.attrs)
+    options: dict[str, Any] = {}
+    if "x" in variable.dims[1:]:
+        options = {**COMPRESSION, "fill_value": np.nan}
+        if "flag_values" in attributes:
+            values, options["fill_value"] = np.nan_to_num(values, nan=-1).astype(np.int8), -1
+        if auxiliary:
+            attributes["coordinates"] = auxiliary
+    target = file.createVariable(name, values.dtype, tuple(map(str, variable.dims)), **options)
+    target.setncatts(attributes)
+    target.set_auto_maskandscale(False)
+    return target, values

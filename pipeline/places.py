@@ -1,6 +1,6 @@
 """Points on the earth with what a model needs to know about them."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
@@ -11,7 +11,6 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from hazefield.pipeline.arrays import Indices, Labels, Mask, Matrix, Vector
-from hazefield.pipeline.projection import project
 
 EQUATOR_RADIUS_KM = 6378.137
 ECCENTRICITY_SQUARED = 6.69437999014e-3
@@ -102,13 +101,9 @@ class Places:
         return np.array([known.get(site, -1) for site in others.sites], dtype=np.intp)
 
     @cached_property
-    def _projections(self) -> dict[str, tuple[Vector, Vector]]:
+    def worked_out(self) -> dict[Hashable, Any]:
+        """For others to keep what they derive from the positions alone."""
         return {}
-
-    def projected(self, crs: str) -> tuple[Vector, Vector]:
-        if crs not in self._projections:
-            self._projections[crs] = project(self.lon, self.lat, crs)
-        return self._projections[crs]
 
     def distance_km(self, other: "Places") -> Matrix:
         distances: Matrix = cdist(self.position_km, other.position_km)

@@ -8,11 +8,11 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from hazefield.pipeline.arrays import Indices, Vector
+from hazefield.pipeline.arrays import Indices, Matrix, Vector
 from hazefield.pipeline.digests import digest
 from hazefield.pipeline.packing import Arrays, pack, unpack
 from hazefield.pipeline.places import Places
-from hazefield.pipeline.projection import is_geographic
+from hazefield.pipeline.projection import is_geographic, project
 
 FORMAT_VERSION = 1
 
@@ -45,17 +45,25 @@ class Raster:
 
     def sample(self, at: Places) -> Vector:
         """Bilinear, from the corners that have a value; NaN more than a cell past the edge."""
-        x, y = at.projected(self.crs)
-        if is_geographic(self.crs):
-            west = (self.x[0] + self.x[-1]) / 2 - 180
-            x = (x - west) % 360 + west
-        (column, east), (row, north) = _bracket(self.x, x), _bracket(self.y, y)
-        corners = np.array([self.values[row + up, column + on] for up in (0, 1) for on in (0, 1)])
-        weights = np.array([v * h for v in (1 - north, north) for h in (1 - east, east)])
+        frame = (self.crs, self.x.tobytes(), self.y.tobytes())
+        if frame not in at.worked_out:
+            at.worked_out[frame] = self._corners(at)
+        cells, weights = at.worked_out[frame]
+        corners = self.values.ravel()[cells]
         weights = np.where(np.isnan(corners), 0, weights + 1e-12)
         with np.errstate(invalid="ignore"):
             sampled: Vector = np.sum(weights * np.nan_to_num(corners), axis=0) / weights.sum(axis=0)
         return sampled
+
+    def _corners(self, at: Places) -> tuple[Indices, Matrix]:
+        x, y = project(at.lon, at.lat, self.crs)
+        if is_geographic(self.crs):
+            west = (self.x[0] + self.x[-1]) / 2 - 180
+            x = (x - west) % 360 + west
+        (column, east), (row, north) = _bracket(self.x, x), _bracket(self.y, y)
+        cells = [(row + up) * len(self.x) + column + on for up in (0, 1) for on in (0, 1)]
+        weights = [v * h for v in (1 - north, north) for h in (1 - east, east)]
+        return np.array(cells), np.array(weights)
 
 
 @dataclass(frozen=True)

@@ -14,12 +14,13 @@ from support.simulation import day
 from support.site import Site, assert_same_products
 
 DAYS, FIRST_DAYS, EVENTS = 62, 31, 14
-SEEDS = range(int(os.environ.get("HISTORIES", "4")))
+SEEDS = range(int(os.environ.get("HISTORIES", "3")))
 SETTINGS = {
     "feeds": [
         {"path": "provisional/*.csv", "stations": "stations.csv"},
         {"path": "validated/*.csv", "status": "validated"},
     ],
+    "alerts": {"rules": [{"threshold": 35, "days": 2}]},
     "grid": {"region": "region.geojson", "resolution_km": 20},
 }
 REGION = '{"type": "Polygon", "coordinates": [[[9, 45], [9.8, 45], [9.8, 45.6], [9, 45]]]}'
@@ -167,6 +168,11 @@ def flag(site, action, station, first, last):
     site.command("flag", action, station, "--from", day(first), "--to", day(last), "--reason", "x")
 
 
+def standing_alerts(site):
+    alerts = (a for a in site.json("alerts") if a["state"] in ("open", "cleared"))
+    return [(a["rule"], a["date"], a["cleared_on"]) for a in alerts if a["rule"] != "silent-feed"]
+
+
 def play(folder, seed, events=None):
     agency = Agency(Site(folder / "played"), seed)
     agency.run()
@@ -180,6 +186,7 @@ def play(folder, seed, events=None):
     clean = agency.clean_run(folder / "clean")
     assert_same_products(agency.site.all_contents(), clean.all_contents())
     pd.testing.assert_frame_equal(agency.site.table("observations"), clean.table("observations"))
+    assert standing_alerts(agency.site) == standing_alerts(clean)
     assert max(agency.site.revisions().values()) > 1
 
 

@@ -19,6 +19,8 @@ from hazefield.storage.database import Transaction
 from hazefield.workers.intake.files import Arrival, Source, take_in
 from hazefield.workers.work import Work
 
+BATCH_BYTES = 8 * 2**20
+
 
 def covariate_sources(settings: Settings) -> list[Source]:
     section = settings.covariates
@@ -39,10 +41,14 @@ def store_covariates(work: Work, settings: Settings, deadline: float) -> None:
         return use is None or name in use or name in (ALTITUDE, "area")
 
     def read_grid(arrival: Arrival) -> None:
-        found = {}
+        found, batch = {}, []
         for key, raster in read_rasters(arrival.path, arrival.label, wanted):
-            _keep(work, raster)
             found[key] = raster.digest
+            batch.append(raster)
+            if len(batch) * raster.size_bytes > BATCH_BYTES:
+                _keep(work, *batch)
+                batch = []
+        _keep(work, *batch)
         _revise(arrival, found)
 
     def read_table(arrival: Arrival) -> None:
