@@ -160,7 +160,8 @@ def to_bytes(dataset: xr.Dataset) -> bytes:
                 ]
                 for target, values in defined:
                     target[...] = values
-        except RuntimeError as error:
+        except (RuntimeError, PermissionError) as error:
+            # That is how the library reports a full disk.
             raise OSError(f"{folder} cannot be written; its disk may be full ({error})") from None
         return path.read_bytes()
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import random
 import subprocess
 import tempfile
 import time
@@ -36,6 +37,7 @@ class Installation:
 
     def __init__(self, stack, site, project, redis, postgres, disk, logs):
         self.project, self.redis, self.postgres, self.disk = project, redis, postgres, disk
+        self.chance = random.Random(1)
         self.workers = [
             stack.enter_context(
                 hazefield(logs / f"worker{n}.log", "worker", "--concurrency", 2, "-c", site.file)
@@ -46,49 +48,58 @@ class Installation:
         for beat in self.beats:
             stack.enter_context(beat)
 
-    def caught_in(self, step, seconds=4):
-        """A pool process, stopped while it holds a lease on that step, and its worker."""
+    def caught_in(self, steps, seconds=1.5):
+        """A step that is under way, its pool process, which is now stopped, and its worker.
+
+        No step can end while the project's lock is held here, so even the shortest is caught.
+        """
         deadline = time.monotonic() + seconds
         while time.monotonic() < deadline:
-            pids = self._holders(step)
-            if not pids and step in RARE_STEPS:
-                self._ask_for(Step(step))
-            for pid in pids:
-                for worker in self.workers:
-                    for process in (p for p in worker.family() if p.pid == pid):
-                        with contextlib.suppress(psutil.NoSuchProcess):
-                            process.suspend()
-                            if pid in self._holders(step):
-                                return process, worker
-                            process.resume()
-            time.sleep(0.002)
-        return None, None
+            with self.project.database.writing() as transaction:
+                jobs = transaction.rows(schema.jobs, schema.jobs.c.owner.is_not(None))
+                for job in (job for job in jobs if job.step in steps):
+                    if found := self._stop(int(job.owner.split()[-2])):
+                        return job.step, *found
+                # These have work only now and then, so they are made pending until one is caught.
+                for step in set(steps) & set(RARE_STEPS):
+                    if not ledger.is_pending(transaction, Step(step)):
+                        ledger.mark(transaction, Step(step))
+            time.sleep(0.004)
+        return None, None, None
 
-    def _ask_for(self, step):
-        """These have work only now and then, so they are made pending until one is caught."""
-        with self.project.database.reading() as transaction:
-            if ledger.is_pending(transaction, step):
-                return
-        with self.project.database.writing() as transaction:
-            ledger.mark(transaction, step)
+    def _stop(self, pid):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            process = psutil.Process(pid)
+            for worker in self.workers:
+                if (
+                    process.ppid() == worker.process.pid
+                    and process.status() != psutil.STATUS_ZOMBIE
+                ):
+                    process.suspend()
+                    return process, worker
+        return None
 
-    def _holders(self, step):
-        with self.project.database.reading() as transaction:
-            jobs = transaction.rows(schema.jobs, schema.jobs.c.owner.is_not(None))
-        return [int(job.owner.split()[-2]) for job in jobs if step in (None, job.step)]
-
-    def kill(self, step):
-        process, _ = self.caught_in(step)
-        return process is not None and process.kill() is None
+    def kill_in(self, steps):
+        """Returns the step that was struck."""
+        step, process, _ = self.caught_in(steps)
+        if process:
+            process.kill()
+        return step
 
     def kill_worker(self):
-        _, worker = self.caught_in("publish")
+        """The whole worker, with whatever its other process is in the middle of."""
+        _, _, worker = self.caught_in(list(Step))
         return worker is not None and worker.restart() is None
 
-    def pause(self, step):
-        process, _ = self.caught_in(step)
+    def pause_past_lease(self):
+        """Half of the time it is let go first, so that it may stop inside a transaction."""
+        _, process, _ = self.caught_in(["assimilate", "publish", "forecast", "risk"])
         if process:
-            time.sleep(LEASE_SECONDS * 1.75)
+            if self.chance.random() < 0.5:
+                process.resume()
+                time.sleep(self.chance.uniform(0, 0.05))
+                process.suspend()
+            time.sleep(LEASE_SECONDS * 1.5)
             process.resume()
         return process is not None
 
@@ -104,6 +115,7 @@ class Installation:
         return True
 
     def restart_a_beat(self):
+        """Two beats run all along."""
         self.beats.reverse()
         self.beats[0].restart()
         return True

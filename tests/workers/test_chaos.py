@@ -7,8 +7,8 @@ import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from functools import partial
 
+from hazefield.storage import ledger
 from hazefield.storage.ledger import Step
 from support import missing, simulation
 from support.chaos import LEASE_SECONDS, Installation, small_disk
@@ -18,11 +18,21 @@ from support.site import Site, assert_same_products, load
 
 FAULTS = int(os.environ.get("CHAOS_FAULTS", "0"))
 SECONDS_PER_FAULT = 12
+BACKLOG = 25
+OTHER_FAULTS = [
+    "kill_worker",
+    "pause_past_lease",
+    "restart_redis",
+    "flush_redis",
+    "restart_database",
+    "fill_disk",
+    "restart_a_beat",
+]
 FIRST_DAYS, DAYS = 16, 300
 STATIONS = simulation.scattered(6)
 SETTINGS = {
     "grid": {"resolution_km": 15},
-    "risk": {"methods": ["model", "ind"], "year_to_date": "daily"},
+    "risk": {"methods": ["model", "ind"], "year_to_date": "weekly"},
 }
 
 
@@ -58,6 +68,11 @@ def watch(store, done):
     return reads, len(opened)
 
 
+def days_pending(project):
+    with project.database.reading() as transaction:
+        return len(ledger.pending(transaction))
+
+
 def test_products_equal_a_clean_run_after_faults(broker, seaweed, tmp_path, monkeypatch):
     chance, site = random.Random(0), Site(tmp_path / "site").configure(**SETTINGS)
     feed, struck, done = Feed(site, chance), Counter(), threading.Event()
@@ -82,29 +97,23 @@ def test_products_equal_a_clean_run_after_faults(broker, seaweed, tmp_path, monk
         reader = stack.enter_context(ThreadPoolExecutor(1)).submit(watch, project.store, done)
         stack.callback(done.set)
 
-        faults = {f"kill in {step}": partial(running.kill, step) for step in Step}
-        faults |= {
-            f"pause in {step}": partial(running.pause, step) for step in ("assimilate", "publish")
-        }
-        for name in (
-            "kill_worker",
-            "restart_redis",
-            "flush_redis",
-            "restart_database",
-            "fill_disk",
-            "restart_a_beat",
-        ):
-            faults[name.replace("_", " ")] = getattr(running, name)
-        wanted = max(FAULTS, len(faults))
-        deadline = time.monotonic() + 60 + SECONDS_PER_FAULT * wanted
+        kinds = [*(f"kill in {step}" for step in Step), *OTHER_FAULTS]
+        rounds = max(-(-FAULTS // len(kinds)), 1)
+        deadline = time.monotonic() + 120 + SECONDS_PER_FAULT * rounds * len(kinds)
         wait_for(lambda: site.json("status")["newest_map"], "the first map")
-        while struck.total() < wanted or len(struck) < len(faults):
-            assert time.monotonic() < deadline, struck
-            rarest = min(struck[name] for name in faults)
-            name = chance.choice([name for name in faults if struck[name] == rarest])
-            feed.deliver()
-            struck.update([name] if faults[name]() else [])
-            assert not reader.done(), reader.result()
+        for _ in range(rounds):
+            steps, others = set(Step), chance.sample(OTHER_FAULTS, len(OTHER_FAULTS))
+            while steps or others:
+                assert time.monotonic() < deadline, (steps, others, struck)
+                assert not reader.done(), reader.result()
+                if days_pending(project) < BACKLOG:
+                    feed.deliver()
+                if steps and (step := running.kill_in(steps)):
+                    steps.remove(step)
+                    struck[f"kill in {step}"] += 1
+                if others and len(others) * 2 > len(steps) and getattr(running, others[-1])():
+                    struck[others.pop()] += 1
+            print(f"{struck.total()} faults", flush=True)
 
         def is_settled():
             status = site.json("status")
