@@ -32,6 +32,13 @@ def small_disk():
                 subprocess.run(["umount", "--lazy", folder], check=True)
 
 
+def _is_dead(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
 class Installation:
     """Each fault returns whether it struck. It touches only processes that were started here."""
 
@@ -84,6 +91,7 @@ class Installation:
         step, process, _ = self.caught_in(steps)
         if process:
             process.kill()
+            wait_for(lambda: _is_dead(process), "the process to die", pause=0.01)
         return step
 
     def kill_worker(self):
