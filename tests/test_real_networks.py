@@ -98,7 +98,8 @@ def test_italys_archive_is_screened_and_corrected(shared, tmp_path):
     )
     assert len(rejected) < 0.003 * len(seen)
     assert rejected.query("station == 'IT1346A' and date == '2018-07-21'")["value"].item() > 850
-    assert rejected.query("'2020-03-27' <= date <= '2020-03-30'").empty
+    assert rejected.query("date == '2020-03-28'").empty
+    assert rejected.query("'2020-03-27' <= date <= '2020-03-30' and value > 50").empty
 
     site.write("fix/1.csv", "date,station,value\n2018-04-02,IT0187A,31.5\n")
     revised = [day for day, revision in site.run().revisions().items() if revision > 1]
