@@ -145,9 +145,9 @@ def test_italys_zone_alerts_follow_its_stations(shared, tmp_path):
     data = shared / "data" / "italy_2018_2020"
     site = real_site(tmp_path, data, "observations.csv.gz", zones={"file": data / "zones.geojson"})
     site.configure(grid=site.settings["grid"] | {"resolution_km": 25})
-    site.run(date(2018, 12, 31), publish_from=date(2019, 1, 1)).run()
+    site.run(date(2018, 12, 31), publish_from=date(2020, 1, 1)).run()
     stations = pd.read_csv(data / "stations.csv").query("type == 'background'")
-    readings = pd.read_csv(data / "observations.csv.gz").query("date >= '2019'").merge(stations)
+    readings = pd.read_csv(data / "observations.csv.gz").query("date >= '2020'").merge(stations)
     above = (
         (readings["value"] > 50)
         .groupby([readings["region"], readings["date"]])

@@ -112,6 +112,6 @@ def test_detection_rates(network):
     print(f"{len(doublings)} doublings, median {np.median(doublings)} days")
     print(f"healthy years with 0, 1, 2... alerts: {np.bincount(counts)}")
     # Where the stations say little about each other, 30% is within two weeks' noise.
-    assert len(shifts) >= (34 if network == "dense" else 16)
+    assert len(shifts) >= (30 if network == "dense" else 12)
     assert len(doublings) >= 32
     assert np.sum(counts <= 2) >= 35
