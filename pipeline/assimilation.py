@@ -109,8 +109,9 @@ def assimilate(belief: Belief, readings: DayReadings, screen: bool) -> tuple[Bel
         belief = replace(belief, state=state, spread=belief.spread.after(np.empty(0)))
         return belief, Outcome(used, nothing, nothing, None)
 
-    z = model.scale.forward(readings.values)
-    noise = system.remainder(places, places) + np.diag(model.noise(places))
+    state = model.anticipate(state, system, readings)
+    z, doubt = readings.on_scale(model.scale)
+    noise = system.remainder(places, places) + np.diag(model.noise(places) + doubt)
     innovation = innovate(state, system.loading(places), noise, z)
     ahead = Predictive(z - innovation.residual, innovation.covariance.diagonal(), model.scale)
     residual, variance = np.empty(len(z)), np.empty(len(z))

@@ -49,7 +49,7 @@ def errors_of(night: Night) -> Errors:
         (z - ahead.location) / np.sqrt(ahead.variance),
         ahead.crps(values),
         (ahead.exceedance(threshold) - (values > threshold)) ** 2,
-        z - own.location,
+        ahead.scale.log_ratio(z, own.location),
         (z - own.location) / np.sqrt(own.variance),
     )
     return {
@@ -67,13 +67,15 @@ def _totals(outcome: Outcome) -> tuple[float, float]:
 
     `joint` is v'F⁻¹v, for innovations v of covariance F. `level` is the factor by which today's
     variance would exceed the average if errors were proportional to the concentration y: that is
-    (y/(y + c))² over its value at the long-run mean, 2c.
+    (y·∂z/∂y)² over its value at the long-run mean, 2c.
     """
     if outcome.innovation is None:
         return 0, 1
     ahead, white = outcome.ahead, outcome.innovation.white_residual
-    slope = np.maximum(1 - ahead.scale.offset / np.exp(ahead.location), 0.2)
-    level = float(np.mean(slope**2)) * 9 / 4 if ahead.scale.offset else 1
+    level, scale = 1.0, ahead.scale
+    if scale.offset:
+        y, mean = np.maximum(ahead.quantile(0.5), scale.offset / 4), np.array([2 * scale.offset])
+        level = float(np.mean((y * scale.slope(y) / (mean * scale.slope(mean))) ** 2))
     return float(np.minimum(white**2, LARGEST_ERROR**2).sum()), level
 
 

@@ -5,8 +5,20 @@ from dataclasses import dataclass
 from datetime import date
 from typing import TypeAlias
 
+import numpy as np
+
 from hazefield.pipeline.arrays import Mask, Vector
+from hazefield.pipeline.models.transform import Transform
 from hazefield.pipeline.places import NOWHERE, Places
+
+
+@dataclass(frozen=True)
+class StandIns:
+    """Gaussian readings on one scale, which stand for calibrated and censored values."""
+
+    scale: Transform
+    values: Vector
+    variance: Vector  # on top of the model's own noise
 
 
 @dataclass(frozen=True)
@@ -17,9 +29,19 @@ class DayReadings:
     places: Places
     values: Vector
     protected: Mask
+    stand_ins: StandIns | None = None
 
     def __getitem__(self, keep: Mask) -> "DayReadings":
-        return DayReadings(self.day, self.places[keep], self.values[keep], self.protected[keep])
+        stand_ins = (s := self.stand_ins) and StandIns(s.scale, s.values[keep], s.variance[keep])
+        return DayReadings(
+            self.day, self.places[keep], self.values[keep], self.protected[keep], stand_ins
+        )
+
+    def on_scale(self, scale: Transform) -> tuple[Vector, Vector]:
+        """What a filter takes in: the values, and the variance that each adds to the noise."""
+        if self.stand_ins and self.stand_ins.scale == scale:
+            return self.stand_ins.values, self.stand_ins.variance
+        return scale.forward(self.values), np.zeros(len(self.values))
 
 
 History: TypeAlias = Sequence[DayReadings]

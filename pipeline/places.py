@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
+from datetime import date
 from functools import cached_property
 from typing import Any, Self
 
@@ -14,7 +15,7 @@ from hazefield.pipeline.arrays import Indices, Labels, Mask, Matrix, Vector
 
 EQUATOR_RADIUS_KM = 6378.137
 ECCENTRICITY_SQUARED = 6.69437999014e-3
-COLUMNS = ("station", "lon", "lat", "altitude", "type", "area")
+COLUMNS = ("station", "lon", "lat", "altitude", "type", "area", "instrument")
 
 
 def earth_centred_km(lon: Vector, lat: Vector) -> Matrix:
@@ -40,7 +41,9 @@ class Places:
     altitude: Vector
     type: Labels
     area: Labels
+    instrument: Labels  # of a monitor that needs calibrating; "" reads as a reference does
     covariates: Mapping[str, Vector] = field(default_factory=dict)
+    day: date | None = None  # that the covariates are for
 
     @classmethod
     def of(
@@ -52,6 +55,7 @@ class Places:
         altitude: ArrayLike = np.nan,
         type: ArrayLike = "",
         area: ArrayLike = "",
+        instrument: ArrayLike = "",
     ) -> Self:
         shape = np.shape(lon)
 
@@ -61,16 +65,16 @@ class Places:
         def numbers(values: ArrayLike) -> Vector:
             return np.broadcast_to(np.asarray(values, dtype=np.float64), shape)
 
-        return cls(
-            text(station), numbers(lon), numbers(lat), numbers(altitude), text(type), text(area)
-        )
+        position = numbers(lon), numbers(lat), numbers(altitude)
+        return cls(text(station), *position, text(type), text(area), text(instrument))
 
     def __len__(self) -> int:
         return len(self.lon)
 
     def __getitem__(self, index: Indices | Mask | slice) -> "Places":
         columns = {name: getattr(self, name)[index] for name in COLUMNS}
-        return Places(**columns, covariates={k: v[index] for k, v in self.covariates.items()})
+        covariates = {name: values[index] for name, values in self.covariates.items()}
+        return Places(**columns, covariates=covariates, day=self.day)
 
     def followed_by(self, other: "Places") -> "Places":
         """Both sets, without covariates."""
@@ -79,8 +83,8 @@ class Places:
         }
         return Places(**columns)
 
-    def with_covariates(self, covariates: Mapping[str, Vector]) -> Self:
-        return replace(self, covariates=covariates)
+    def on(self, day: date, covariates: Mapping[str, Vector]) -> Self:
+        return replace(self, covariates=covariates, day=day)
 
     @cached_property
     def position_km(self) -> Matrix:

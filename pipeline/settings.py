@@ -22,6 +22,10 @@ from hazefield.pipeline.alerts.settings import (
     label_of,
 )
 from hazefield.pipeline.feeds.settings import FeedSettings
+from hazefield.pipeline.models.convolution.settings import ConvolutionSettings
+from hazefield.pipeline.models.gdc.settings import GdcSettings
+from hazefield.pipeline.models.kriging.settings import KrigingSettings
+from hazefield.pipeline.models.spde.settings import SpdeSettings
 from hazefield.pipeline.risk.standards import standard_named
 from hazefield.pipeline.section import Positive, Section, Text
 
@@ -39,6 +43,7 @@ def _plain_pollutant(name: object) -> object:
 
 
 Distinct = AfterValidator(_without_repeats)
+KindName = Literal["field", "spde", "convolution", "gdc", "kriging"]
 ComponentName = Literal["fast", "slow", "site"]
 RiskMethod = Literal["model", "ind", "edf", "ker"]
 
@@ -79,7 +84,7 @@ class CovariateSettings(Section):
 
 
 class ModelSettings(Section):
-    kind: Literal["field"] = "field"
+    kind: KindName = "field"
     parameters: Text | None = None
     monthly_refit: bool = True
     transform: Literal["shifted-log", "log"] = "shifted-log"
@@ -95,6 +100,10 @@ class ModelSettings(Section):
     log_covariates: bool = True
     lagged_covariates: bool = True
     variance_scaling: bool = True
+    convolution: ConvolutionSettings = ConvolutionSettings()
+    spde: SpdeSettings = SpdeSettings()
+    kriging: KrigingSettings = KrigingSettings()
+    gdc: GdcSettings = GdcSettings()
 
 
 class RiskSettings(Section):
@@ -108,6 +117,10 @@ class RiskSettings(Section):
     def smoothers(self) -> list[str]:
         """The methods other than the model, in a fixed order."""
         return [method for method in ("ind", "edf", "ker") if method in self.methods]
+
+
+class CalibrationSettings(Section):
+    reference: Annotated[tuple[Text, ...], Field(min_length=1)]
 
 
 class ScreeningSettings(Section):
@@ -135,6 +148,7 @@ class Settings(Section):
     covariates: CovariateSettings = CovariateSettings()
     model: ModelSettings = ModelSettings()
     risk: RiskSettings = RiskSettings()
+    calibration: CalibrationSettings | None = None
     zones: ZoneSettings = ZoneSettings()
     alerts: AlertSettings = AlertSettings()
     health: HealthSettings = HealthSettings()

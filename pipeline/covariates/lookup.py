@@ -33,7 +33,7 @@ class Covariates:
 
     def attach(self, at: Places, day: date, names: Sequence[str]) -> Places:
         values = {label: self._values(at, name, on) for label, name, on in self._uses(day, names)}
-        return at.with_covariates(values)
+        return at.on(day, values)
 
     def is_daily(self, name: str) -> bool:
         is_static = any(LayerKey(source, name, None) in self._digests for source in SOURCES)

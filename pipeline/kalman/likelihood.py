@@ -16,6 +16,7 @@ class Observed:
 
     loading: Matrix
     values: Vector
+    variance: Vector | float = 0  # that each adds to the noise
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,12 @@ class Likelihood:
     by_prior: Matrix
     by_innovation: Matrix
     by_persistence: Vector
-    by_noise: float
+    by_values: list[Vector]  # for each day
+    by_variance: list[Vector]
+
+    @property
+    def by_noise(self) -> float:
+        return float(sum(day.sum() for day in self.by_variance))
 
 
 def likelihood(system: System, days: Sequence[Observed], noise: float) -> Likelihood:
@@ -43,7 +49,8 @@ def likelihood(system: System, days: Sequence[Observed], noise: float) -> Likeli
             state = predict(state, system)
         innovation = None
         if len(day.values):
-            innovation = innovate(state, day.loading, noise * np.eye(len(day.values)), day.values)
+            variances = np.diag(np.full(len(day.values), noise) + day.variance)
+            innovation = innovate(state, day.loading, variances, day.values)
             state = update(state, innovation)
             value += innovation.log_likelihood
         trail.append((state, innovation))
@@ -51,8 +58,9 @@ def likelihood(system: System, days: Sequence[Observed], noise: float) -> Likeli
     size = len(state.mean)
     pull, information = np.zeros(size), np.zeros((size, size))
     adjoint = np.zeros((size, size))
-    by_innovation, by_persistence, by_noise = np.zeros((size, size)), np.zeros(size), 0.0
-    for day in reversed(days):
+    by_innovation, by_persistence = np.zeros((size, size)), np.zeros(size)
+    by_values, by_variance = [np.empty(0)] * len(days), [np.empty(0)] * len(days)
+    for number, day in reversed(list(enumerate(days))):
         state, innovation = trail.pop()
         by_innovation += adjoint
         by_persistence += pull * state.mean + (adjoint * state.covariance) @ system.persistence
@@ -65,11 +73,13 @@ def likelihood(system: System, days: Sequence[Observed], noise: float) -> Likeli
             surprise = innovation.white_residual - cross @ pull
             carried = cross @ information
             middle = identity + carried @ cross.T
-            by_noise += np.sum((surprise @ whitener) ** 2) - np.vdot(middle @ whitener, whitener)
+            by_values[number] = -(surprise @ whitener)
+            precision = np.sum((middle @ whitener) * whitener, axis=0)
+            by_variance[number] = (by_values[number] ** 2 - precision) / 2
             pull += surprise @ loading
             half = loading.T @ (middle @ loading / 2 - carried)
             information += half
             information += half.T
         adjoint = np.outer(pull, pull)
         adjoint -= information
-    return Likelihood(value, adjoint / 2, by_innovation / 2, by_persistence, float(by_noise) / 2)
+    return Likelihood(value, adjoint / 2, by_innovation / 2, by_persistence, by_values, by_variance)

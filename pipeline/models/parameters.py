@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable
-from dataclasses import dataclass
+from importlib import import_module
 from typing import Any
 
 from pydantic import ValidationError
@@ -10,8 +10,6 @@ from pydantic import ValidationError
 from hazefield.pipeline.arrays import Progress, silent
 from hazefield.pipeline.errors import FileError
 from hazefield.pipeline.history import History
-from hazefield.pipeline.models.field import FieldModel
-from hazefield.pipeline.models.field_fit import fit_field
 from hazefield.pipeline.models.protocol import Fitted, Model
 from hazefield.pipeline.models.transform import rounded
 from hazefield.pipeline.screening.rules import without_spikes
@@ -23,13 +21,13 @@ FIT_DAYS = 366
 Document = dict[str, Any]
 
 
-@dataclass(frozen=True)
-class Kind:
-    fit: Callable[[History, ModelSettings, float, Progress, int], Fitted]
-    load: Callable[[Any], Model]
+Fit = Callable[[History, ModelSettings, float, Progress, int], Fitted]
 
 
-KINDS = {"field": Kind(fit_field, FieldModel.model_validate)}
+def fit_of(kind: str) -> Fit:
+    """A kind is a package with `fit.fit` and `model.MODEL`, imported only when it is used."""
+    function: Fit = import_module(f"{__package__}.{kind}.fit").fit
+    return function
 
 
 def fit(
@@ -42,7 +40,7 @@ def fit(
     if settings.screening.outliers:
         used = [without_spikes(readings, settings.reference_level) for readings in used]
     kind = settings.model.kind
-    fitted = KINDS[kind].fit(used, settings.model, settings.thresholds[0], progress, threads)
+    fitted = fit_of(kind)(used, settings.model, settings.thresholds[0], progress, threads)
     return {
         "format_version": FORMAT_VERSION,
         "kind": kind,
@@ -53,7 +51,7 @@ def fit(
             "to": used[-1].day.isoformat(),
             "readings": sum(len(readings.values) for readings in used),
         },
-        "log_likelihood": rounded(fitted.log_likelihood),
+        "log_likelihood": fitted.log_likelihood and rounded(fitted.log_likelihood),
         "estimates": [estimate.model_dump() for estimate in fitted.estimates],
         "notes": list(fitted.notes),
         "model": fitted.model.model_dump(mode="json"),
@@ -61,7 +59,8 @@ def fit(
 
 
 def model_of(document: Document) -> Model:
-    return KINDS[document["kind"]].load(document["model"])
+    kind: type[Model] = import_module(f"{__package__}.{document['kind']}.model").MODEL
+    return kind.model_validate(document["model"])
 
 
 def parse_document(text: str, file: str, settings: Settings) -> Document:

@@ -1,46 +1,54 @@
 """What a model kind supplies. Filtering, screening, maps and validation are shared."""
 
+from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+
+import numpy as np
 
 from hazefield.pipeline.arrays import Mask, Vector
-from hazefield.pipeline.kalman.system import Component
+from hazefield.pipeline.history import DayReadings
+from hazefield.pipeline.kalman.system import Component, Gaussian, System
 from hazefield.pipeline.models.transform import Stored, Transform
 from hazefield.pipeline.places import Places
 
 
-class Model(Protocol):
-    @property
-    def scale(self) -> Transform: ...
+class Model(Stored):
+    """Its fields are its parameters, and are stored as JSON."""
 
-    @property
-    def covariates(self) -> Sequence[str]: ...
+    scale: Transform
+    variance_scaling: bool  # whether predictive variances follow the size of recent errors
 
-    @property
-    def variance_scaling(self) -> bool:
-        """Whether predictive variances follow the size of recent errors."""
-
+    @abstractmethod
     def components(self, network: Places) -> Sequence[Component]: ...
 
+    @abstractmethod
     def noise(self, at: Places) -> Vector:
         """The variance of a reading around the field."""
 
-    def is_beyond(self, at: Places) -> Mask:
-        """Where altitude or covariates lie far outside what the fit saw."""
+    @property
+    def covariates(self) -> Sequence[str]:
+        return ()
 
-    def model_dump(self, *, mode: str) -> dict[str, Any]: ...
+    def is_beyond(self, at: Places) -> Mask:
+        """Where the place, its altitude or its covariates lie far outside what the fit saw."""
+        return np.zeros(len(at), dtype=bool)
+
+    def anticipate(self, state: Gaussian, system: System, readings: DayReadings) -> Gaussian:
+        """The state that the day's readings update. A kind may set a trend in it first."""
+        return state
 
 
 class Estimate(Stored):
     name: str
     value: float
     standard_error: float | None
+    interval: tuple[float, float] | None = None  # the central 95% of a posterior
 
 
 @dataclass(frozen=True)
 class Fitted:
     model: Model
     estimates: Sequence[Estimate]
-    log_likelihood: float
+    log_likelihood: float | None
     notes: Sequence[str]

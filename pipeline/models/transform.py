@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated, Self
 
 import numpy as np
@@ -23,10 +24,11 @@ def rounded(value: float) -> float:
 
 
 class Transform(Stored):
-    """z = log(max(y + offset, floor))."""
+    """z = log(max(y + offset, floor)); or z = y, and the offset serves only for ratios."""
 
     offset: Annotated[float, Field(ge=0)]
     floor: Annotated[float, Field(gt=0)]
+    is_log: bool = True
 
     @classmethod
     def suited_to(cls, values: Vector, threshold: float, shifted: bool) -> Self:
@@ -37,16 +39,32 @@ class Transform(Stored):
         offset = max(float(values.mean()) / 2, least)
         return cls(offset=rounded(offset), floor=rounded(offset / 2))
 
-    def forward(self, values: Vector) -> Vector:
+    def linear(self) -> Self:
+        return self.model_copy(update={"is_log": False})
+
+    def logged(self, values: Vector) -> Vector:
         return np.log(np.maximum(values + self.offset, self.floor))
 
+    def forward(self, values: Vector) -> Vector:
+        return self.logged(values) if self.is_log else values
+
     def back(self, z: Vector) -> Vector:
-        return np.maximum(np.exp(z) - self.offset, 0)
+        return np.maximum(np.exp(z) - self.offset if self.is_log else z, 0)
+
+    def slope(self, values: Vector) -> Vector:
+        """∂z/∂y."""
+        if not self.is_log:
+            return np.ones_like(values)
+        return 1 / np.maximum(values + self.offset, self.floor)
+
+    def log_ratio(self, z: Vector, other: Vector) -> Vector:
+        """Of two values on this scale, with their offsets: a difference that has no unit."""
+        return z - other if self.is_log else self.logged(z) - self.logged(other)
 
 
 @dataclass(frozen=True)
 class Predictive:
-    """The law of y = max(exp(z) − c, 0) at each place, where z is normal."""
+    """The law of y = `scale.back(z)` at each place, where z is normal."""
 
     location: Vector
     variance: Vector
@@ -60,20 +78,28 @@ class Predictive:
             moment *= ndtr(margin / np.sqrt(self.variance))
         return moment
 
+    @cached_property
+    def _mean_and_square(self) -> tuple[Vector, Vector]:
+        if self.scale.is_log:
+            c, (mass, first, second) = self.scale.offset, map(self._moment, range(3))
+            return np.maximum(first - c * mass, 0), second - 2 * c * first + c**2 * mass
+        m, sd = self.location, np.sqrt(self.variance)
+        mass, edge = ndtr(m / sd), sd * np.exp(-((m / sd) ** 2) / 2) / math.sqrt(2 * math.pi)
+        return np.maximum(m * mass + edge, 0), (m**2 + self.variance) * mass + m * edge
+
     def mean(self) -> Vector:
-        return np.maximum(self._moment(1) - self.scale.offset * self._moment(0), 0)
+        return self._mean_and_square[0]
 
     def sd(self) -> Vector:
-        offset = self.scale.offset
-        square = self._moment(2) - 2 * offset * self._moment(1) + offset**2 * self._moment(0)
-        return np.sqrt(np.maximum(square - self.mean() ** 2, 0))
+        mean, square = self._mean_and_square
+        return np.sqrt(np.maximum(square - mean**2, 0))
 
     def quantile(self, probability: float) -> Vector:
         return self.scale.back(self.location + ndtri(probability) * np.sqrt(self.variance))
 
     def exceedance(self, threshold: float) -> Vector:
         """P(y > threshold)."""
-        margin = self.location - math.log(threshold + self.scale.offset)
+        margin = self.location - self.scale.forward(np.array([threshold]))
         probability: Vector = ndtr(margin / np.sqrt(self.variance))
         return probability
 

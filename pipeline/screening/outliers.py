@@ -34,16 +34,15 @@ def find_outliers(
 ) -> Iterator[Outlier]:
     """Take out the worst and judge the rest again, so that one error blames no neighbour."""
     kept = np.ones(len(readings.values), dtype=bool)
-    z = scale.forward(readings.values)
-    below_zero = scale.forward(np.maximum(readings.values, 0)) - z
+    z, at_least_zero = (scale.forward(v) for v in (readings.values, readings.values.clip(0)))
     remaining = innovation
     while kept.sum() >= FEWEST_STATIONS:
         index = np.flatnonzero(kept)
         residual, variance = remaining.leave_one_out
         score = np.abs(residual) / np.sqrt(variance * max(spread, 1))
-        large = (residual > math.log(HIGH_RATIO)) | (
-            residual + below_zero[kept] < -math.log(LOW_RATIO)
-        )
+        expected = z[kept] - residual
+        large = scale.log_ratio(z[kept], expected) > math.log(HIGH_RATIO)
+        large |= scale.log_ratio(at_least_zero[kept], expected) < -math.log(LOW_RATIO)
         suspects = np.flatnonzero(large & (score > STANDARD_DEVIATIONS) & ~readings.protected[kept])
         for suspect in suspects[np.argsort(-score[suspects], kind="stable")].tolist():
             neighbours = readings.places[kept].neighbours(suspect, NEIGHBOURS)
@@ -52,7 +51,8 @@ def find_outliers(
             alike = remaining.residual[neighbours] * jump >= WITNESS_SHARE * jump**2
             # Or they are in polluted air themselves, and read nearly as much.
             around = readings.values[kept][neighbours]
-            nearly = scale.forward(around) > z[index[suspect]] - math.log(SIMILAR_RATIO)
+            below = scale.log_ratio(z[index[[suspect]]], scale.forward(around))
+            nearly = below < math.log(SIMILAR_RATIO)
             alike |= (jump > 0) & nearly & (around > POLLUTED_IN_OFFSETS * scale.offset)
             if jump * residual[suspect] > 0 and alike.sum() < WITNESSES:
                 yield Outlier(int(index[suspect]), residual[suspect], variance[suspect])

@@ -13,7 +13,7 @@ from hazefield.pipeline.checkpoint import dump_belief, load_belief
 from hazefield.pipeline.history import network_of
 from hazefield.pipeline.kalman import filter as kalman
 from hazefield.pipeline.kalman.system import Gaussian
-from hazefield.pipeline.models import field_fit
+from hazefield.pipeline.models.field import fit as field_fit
 from support import simulation
 from support.dense import DAYS, POINTS, STATIONS, Dense, small_case
 

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from hazefield.pipeline.models.field_fit import fit_field, split_in_space
+from hazefield.pipeline.models.blocks import split_in_space
+from hazefield.pipeline.models.field.fit import fit as fit_field
 from hazefield.pipeline.settings import ModelSettings
 from support import simulation
 

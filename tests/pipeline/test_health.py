@@ -9,7 +9,7 @@ import pytest
 from hazefield.pipeline import health
 from hazefield.pipeline.alerts.episodes import episodes
 from hazefield.pipeline.assimilation import Belief, assimilate
-from hazefield.pipeline.models.field_fit import fit_field
+from hazefield.pipeline.models.field.fit import fit as fit_field
 from hazefield.pipeline.settings import ModelSettings
 from hazefield.pipeline.walk import Night
 from support import simulation

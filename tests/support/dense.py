@@ -6,7 +6,7 @@ from scipy.special import gamma, kv
 from scipy.stats import multivariate_normal
 
 from hazefield.pipeline.history import network_of
-from hazefield.pipeline.models import field_fit
+from hazefield.pipeline.models.field import fit as field_fit
 from hazefield.pipeline.settings import ModelSettings
 from support import simulation
 

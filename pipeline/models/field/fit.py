@@ -7,13 +7,14 @@ from functools import partial
 
 import numpy as np
 
-from hazefield.pipeline.arrays import Indices, Progress, silent
+from hazefield.pipeline.arrays import Progress, silent
 from hazefield.pipeline.assimilation import Belief, assimilate
 from hazefield.pipeline.geostat.matern import matern, matern_range_slope
 from hazefield.pipeline.history import History, network_of
 from hazefield.pipeline.kalman.likelihood import Observed, likelihood
 from hazefield.pipeline.kalman.system import System
-from hazefield.pipeline.models.field import LEAST_OWN_SHARE, FieldModel, FieldParameters
+from hazefield.pipeline.models.blocks import blocks_of
+from hazefield.pipeline.models.field.model import LEAST_OWN_SHARE, FieldModel, FieldParameters
 from hazefield.pipeline.models.optimise import Unknown, maximise
 from hazefield.pipeline.models.protocol import Estimate, Fitted
 from hazefield.pipeline.models.regression import Regressors
@@ -21,9 +22,6 @@ from hazefield.pipeline.models.transform import Transform, rounded
 from hazefield.pipeline.places import Places
 from hazefield.pipeline.settings import ModelSettings
 from hazefield.pipeline.threads import in_threads
-
-EXACT_UP_TO_SITES = 80
-BLOCK_SITES = 45
 
 # The likelihood has several modes; these starts reach a good one on every network tried.
 STARTS = {
@@ -44,7 +42,7 @@ class Block:
     days: list[Observed]
 
 
-def fit_field(
+def fit(
     history: History,
     settings: ModelSettings,
     threshold: float,
@@ -53,10 +51,7 @@ def fit_field(
 ) -> Fitted:
     network = network_of(history)
     start = starting_model(history, network, settings, threshold)
-    groups = [np.arange(len(network))]
-    if len(network) > EXACT_UP_TO_SITES:
-        groups = split_in_space(network, -(-len(network) // BLOCK_SITES))
-    blocks = [block_of(start, network[group], history) for group in groups]
+    blocks = [block_of(start, network[group], history) for group in blocks_of(network)]
 
     def objective(values: Mapping[str, float]) -> tuple[float, dict[str, float]]:
         parts = in_threads(partial(log_likelihood, with_values(start, values)), blocks, threads)
@@ -117,23 +112,11 @@ def with_values(model: FieldModel, values: Mapping[str, float]) -> FieldModel:
     return model.model_copy(update={**changes[""], "fields": fields})
 
 
-def split_in_space(network: Places, count: int) -> list[Indices]:
-    """Compact groups of nearly equal size, by repeated cuts across the longest axis."""
-    if count == 1:
-        return [np.arange(len(network))]
-    centred = network.position_km - network.position_km.mean(axis=0)
-    axis = np.linalg.svd(centred, full_matrices=False)[2][0]
-    order = np.argsort(centred @ (axis * np.sign(axis.sum())), kind="stable")
-    cut = len(network) * (count // 2) // count
-    halves = [(order[:cut], count // 2), (order[cut:], count - count // 2)]
-    return [half[group] for half, parts in halves for group in split_in_space(network[half], parts)]
-
-
 def block_of(model: FieldModel, network: Places, history: History) -> Block:
     """The loadings at a network's own sites do not depend on the unknowns."""
     system = System(model.components(network))
     inside = (readings[network.find(readings.places) >= 0] for readings in history)
-    days = [Observed(system.loading(r.places), model.scale.forward(r.values)) for r in inside]
+    days = [Observed(system.loading(r.places), *r.on_scale(model.scale)) for r in inside]
     return Block(network, days)
 
 

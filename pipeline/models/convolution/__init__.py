@@ -1,0 +1,1 @@
+"""`kind = "convolution"`: process convolution, for sparse and mobile networks."""

@@ -1,0 +1,7 @@
+"""The keys under `[model.convolution]`."""
+
+from hazefield.pipeline.section import Section
+
+
+class ConvolutionSettings(Section):
+    pass

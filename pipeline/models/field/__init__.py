@@ -1,0 +1,1 @@
+"""`kind = "field"`: the nightly default."""

@@ -1,0 +1,1 @@
+"""`kind = "gdc"`: geostatistical dynamical calibration."""

@@ -1,0 +1,1 @@
+"""`kind = "kriging"`: ordinary kriging that chooses its own trend and variogram."""

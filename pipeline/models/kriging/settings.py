@@ -1,0 +1,7 @@
+"""The keys under `[model.kriging]`."""
+
+from hazefield.pipeline.section import Section
+
+
+class KrigingSettings(Section):
+    pass

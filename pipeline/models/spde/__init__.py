@@ -1,0 +1,1 @@
+"""`kind = "spde"`: a Matérn field on a triangle mesh, with Bayesian inference."""

@@ -1,0 +1,7 @@
+"""The keys under `[model.spde]`."""
+
+from hazefield.pipeline.section import Section
+
+
+class SpdeSettings(Section):
+    pass
