@@ -22,7 +22,7 @@ from sqlalchemy.exc import SQLAlchemyError
 from hazefield.pipeline import health
 from hazefield.pipeline.days import DAY
 from hazefield.storage import documents, ledger, outbox, revisions, schema, versions
-from hazefield.storage.database import Transaction
+from hazefield.storage.database import Row, Transaction
 from hazefield.storage.ledger import Step
 from hazefield.storage.objects import FolderStore
 from hazefield.workers.celery_app import queue_of
@@ -61,6 +61,8 @@ HELP = {
     "stations_listed": "Stations in the list.",
     "stations_reporting": "Stations with a reading on the newest processed day.",
     "rejected_readings": f"Readings left out in the last {health.WINDOW_DAYS} days, by rule.",
+    "calibration_bias": "How much too high a monitor reads at the network's mean, in ug/m3.",
+    "calibration_drift_ratio": "How far a monitor has left its usual line, as a share.",
     "open_alerts": "Alerts that are open.",
     "undelivered_alerts": "Messages waiting in the outbox, one for each recipient.",
     "disk_free_bytes": "Free space where the data folder or the store is.",
@@ -120,6 +122,17 @@ def _model(transaction: Transaction) -> Iterator[Sample]:
         yield name, overall[key], {}
         for station, value in by_station[key].items():
             yield f"station_{name}", value, {"station": str(station)}
+    yield from _calibration(reports)
+
+
+def _calibration(reports: Sequence[Row]) -> Iterator[Sample]:
+    """Of each monitor's newest day."""
+    newest: dict[tuple[str, str], float] = {}
+    for monitors in filter(None, (row.errors.get("calibration") for row in reports)):
+        for metric, key in (("calibration_bias", "bias"), ("calibration_drift_ratio", "drift")):
+            values = zip(monitors["station"], monitors[key], strict=True)
+            newest |= {(metric, station): v for station, v in values if v is not None}
+    return ((metric, value, {"station": station}) for (metric, station), value in newest.items())
 
 
 def _surroundings(project: Project) -> Iterator[Sample]:

@@ -1,132 +1,94 @@
-"""Advance what the filter believes by one day, and predict from it."""
+"""Advance what the filter believes by one day: calibrate, then screen and update."""
 
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import replace
 
 import numpy as np
 
-from hazefield.pipeline.arrays import Mask, Vector
+from hazefield.pipeline.belief import Belief
+from hazefield.pipeline.calibration.bias import Bias, drift
+from hazefield.pipeline.calibration.comparison import Comparison, beside, compare
+from hazefield.pipeline.calibration.correction import Correction, inverted
+from hazefield.pipeline.calibration.report import Calibrated
 from hazefield.pipeline.history import DayReadings
-from hazefield.pipeline.kalman.filter import Innovation, innovate, marginals, predict, update
-from hazefield.pipeline.kalman.system import Gaussian, System
-from hazefield.pipeline.models.protocol import Model
+from hazefield.pipeline.kalman.filter import marginals
+from hazefield.pipeline.models.protocol import CalibratingModel
 from hazefield.pipeline.models.transform import Predictive
-from hazefield.pipeline.places import NOWHERE, Places
-from hazefield.pipeline.screening.outliers import find_outliers
-
-DAILY_DECAY = 0.75
-# Forecast errors are shared by all stations, so it takes more days to learn their size.
-FORECAST_DECAY = 0.9
-LARGEST_SQUARE = 16.0
-PSEUDO_COUNT = 30.0
-
-
-@dataclass(frozen=True)
-class RunningSpread:
-    """A running mean of squared standardised errors, shrunk towards 1."""
-
-    total: float = 0.0
-    count: float = 0.0
-
-    def after(self, squares: Vector, decay: float = DAILY_DECAY) -> "RunningSpread":
-        total = decay * self.total + float(np.minimum(squares, LARGEST_SQUARE).sum())
-        return RunningSpread(total, decay * self.count + len(squares))
-
-    @property
-    def ratio(self) -> float:
-        return (self.total + PSEUDO_COUNT) / (self.count + PSEUDO_COUNT)
-
-
-@dataclass(frozen=True)
-class Belief:
-    """Everything that one night hands to the next."""
-
-    model: Model
-    network: Places
-    system: System
-    state: Gaussian
-    spread: RunningSpread = RunningSpread()  # of the leave-one-out errors
-    forecast_spread: RunningSpread = RunningSpread()
-
-    @classmethod
-    def prior(cls, model: Model, network: Places = NOWHERE) -> Self:
-        system = System(model.components(network))
-        return cls(model, network, system, system.prior)
-
-    def joined_by(self, places: Places) -> "Belief":
-        new = self.network.find(places) < 0
-        if not new.any():
-            return self
-        network = self.network.followed_by(places[new])
-        system = System(self.model.components(network))
-        state = system.extend(self.state, self.system)
-        return replace(self, network=network, system=system, state=state)
-
-    def ahead(self, days: int = 1) -> "Belief":
-        """The forecast: prediction steps, whose innovations follow recent forecast errors."""
-        state, extra = self.state, self.innovation_scale - 1
-        for _ in range(days):
-            state = predict(state, self.system)
-            state = Gaussian(state.mean, state.covariance + extra * self.system.innovation)
-        return replace(self, state=state)
-
-    @property
-    def innovation_scale(self) -> float:
-        """On top of `variance_scale`. A turn in the weather says nothing about sites' levels."""
-        return (
-            self.forecast_spread.ratio / self.spread.ratio if self.model.variance_scaling else 1.0
-        )
-
-    @property
-    def variance_scale(self) -> float:
-        return self.spread.ratio if self.model.variance_scaling else 1.0
-
-    def predictive(self, at: Places) -> Predictive:
-        """The law of what a reference monitor would read at each place."""
-        mean, variance = marginals(self.state, self.system.loading(at))
-        variance = np.maximum(variance, 0) + self.system.remainder(at) + self.model.noise(at)
-        return Predictive(mean, variance * self.variance_scale, self.model.scale)
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """How each of a day's readings compared with the model, before any variance scaling."""
-
-    used: Mask
-    ahead: Predictive  # from the days before
-    left_out: Predictive  # from those and the day's other used readings
-    innovation: Innovation | None  # of the used readings
+from hazefield.pipeline.update import Outcome, take_in
 
 
 def assimilate(belief: Belief, readings: DayReadings, screen: bool) -> tuple[Belief, Outcome]:
-    """Step one day on, and take in its readings; with `screen`, all but the outliers."""
-    belief = belief.joined_by(readings.places)
-    model, system, places = belief.model, belief.system, readings.places
-    state = predict(belief.state, system)
-    used = np.ones(len(places), dtype=bool)
-    if not len(places):
-        nothing = Predictive(np.empty(0), np.empty(0), model.scale)
-        belief = replace(belief, state=state, spread=belief.spread.after(np.empty(0)))
-        return belief, Outcome(used, nothing, nothing, None)
+    if not (readings.needs_calibration.any() or belief.references):
+        return take_in(belief, readings, screen)
+    if isinstance(belief.model, CalibratingModel):
+        return _calibrated_within(belief, belief.model, readings, screen)
+    return _calibrated_before(belief, readings, screen)
 
-    state = model.anticipate(state, system, readings)
-    z, doubt = readings.on_scale(model.scale)
-    noise = system.remainder(places, places) + np.diag(model.noise(places) + doubt)
-    innovation = innovate(state, system.loading(places), noise, z)
-    ahead = Predictive(z - innovation.residual, innovation.covariance.diagonal(), model.scale)
-    residual, variance = np.empty(len(z)), np.empty(len(z))
-    if screen:
-        for outlier in find_outliers(innovation, readings, model.scale, belief.spread.ratio):
-            used[outlier.index] = False
-            residual[outlier.index], variance[outlier.index] = outlier.residual, outlier.variance
-    if not used.all():
-        innovation = innovation[used]
-    residual[used], variance[used] = innovation.leave_one_out
-    spread = belief.spread.after(residual[used] ** 2 / variance[used])
-    surprise = innovation.residual**2 / innovation.covariance.diagonal()
-    forecast_spread = belief.forecast_spread.after(surprise, FORECAST_DECAY)
-    belief = Belief(
-        model, belief.network, system, update(state, innovation), spread, forecast_spread
+
+def compared(references: Belief, readings: DayReadings, screen: bool) -> tuple[Belief, Comparison]:
+    """Advance the references' own belief, and set the monitors beside it."""
+    monitors = readings[readings.needs_calibration]
+    references, outcome = take_in(references, readings[~readings.needs_calibration], screen)
+    law = references.predictive(monitors.places.as_references()) if outcome.used.any() else None
+    return references, compare(monitors, outcome.readings[outcome.used], law)
+
+
+def _calibrated_before(
+    belief: Belief, readings: DayReadings, screen: bool
+) -> tuple[Belief, Outcome]:
+    """Biases are learned from the references alone, so that no monitor vouches for itself."""
+    model, monitors = belief.model, readings.needs_calibration
+    # Until the first monitor reports, the references alone have made the belief.
+    references, day = compared(belief.references or belief, readings, screen)
+    bias = belief.bias or Bias.prior(model.monitors)
+    belief = replace(belief, references=references, bias=(bias := bias.after(day)))
+    if not monitors.any():
+        return take_in(belief, readings, screen)
+
+    correction = Correction.by(bias, day)
+    corrected = correction.applied(readings, model.scale)
+    belief, outcome = take_in(belief, corrected, screen)
+    variance = outcome.left_out.variance - corrected.on_scale(model.scale)[1]
+    variance = np.maximum(variance, model.noise(readings.places)) * belief.variance_scale
+    others = Predictive(outcome.left_out.location[monitors], variance[monitors], model.scale)
+    beliefs = correction.beliefs
+    at_mean, variance_at_mean = beliefs.bias_at(beliefs.level)
+    calibrated = Calibrated(
+        readings.places.station[monitors],
+        day.instrument,
+        day.raw,
+        *correction.weighed(outcome.readings.values[monitors], others),
+        *beliefs.line,
+        at_mean,
+        np.sqrt(variance_at_mean),
+        np.where(day.is_paired & day.is_telling, day.expected, np.nan),
+        *drift(beliefs, day),
     )
-    left_out = Predictive(z - residual, variance, model.scale)
-    return belief, Outcome(used, ahead, left_out, innovation)
+    return belief, replace(outcome, calibrated=calibrated)
+
+
+def _calibrated_within(
+    belief: Belief, model: CalibratingModel, readings: DayReadings, screen: bool
+) -> tuple[Belief, Outcome]:
+    """What a monitor's loading has beyond a reference's is the moving part of its bias."""
+    monitors = readings[readings.needs_calibration]
+    at, (offset, gain, line_variance) = monitors.places, model.monitor_line(monitors.places)
+    belief, outcome = take_in(belief, inverted(readings, offset, gain), screen)
+    law, loading = belief.predictive(at.as_references()), belief.system.loading
+    moving, variance = marginals(belief.state, loading(at) - loading(at.as_references()))
+    offset, unknown = offset + gain * moving, np.full(len(at), np.nan)
+    references = outcome.readings[outcome.used & ~readings.needs_calibration]
+    calibrated = Calibrated(
+        at.station,
+        at.instrument,
+        monitors.values,
+        law.mean(),
+        np.sqrt(law.sd() ** 2 + line_variance / gain**2),
+        offset,
+        gain,
+        offset + (gain - 1) * model.scale.level,
+        np.sqrt(gain**2 * np.maximum(variance, 0) + line_variance),
+        np.where(monitors.censored, np.nan, beside(at, references)),
+        unknown,
+        unknown,
+    )
+    return belief, replace(outcome, calibrated=calibrated)

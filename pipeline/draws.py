@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy.linalg import LinAlgError, block_diag, cho_solve, cholesky
 
 from hazefield.pipeline.arrays import Matrix
-from hazefield.pipeline.assimilation import Belief
+from hazefield.pipeline.belief import Belief
 from hazefield.pipeline.kalman.filter import predict
 from hazefield.pipeline.kalman.system import System
 from hazefield.pipeline.models.regression import Regression

@@ -12,8 +12,8 @@ from scipy.special import ndtri
 
 from hazefield.pipeline.alerts.episodes import Level, Signal, Subject
 from hazefield.pipeline.arrays import Matrix
-from hazefield.pipeline.assimilation import Outcome
 from hazefield.pipeline.days import DAY, each_day
+from hazefield.pipeline.update import Outcome
 from hazefield.pipeline.walk import Night
 
 WINDOW_DAYS = 30
@@ -29,8 +29,10 @@ LEEWAY = 1.5  # variances estimated from few values must exceed this to count as
 FALSE_SHIFTS_A_YEAR = 0.5
 LEAST_VARIANCE_RATIO = 1.3
 VARIANCE_SCORE = 3.7
+LEAST_DRIFT = 0.1
+DRIFT_SCORE = 3.0
 
-Errors = dict[str, list[Any]]
+Errors = dict[str, Any]
 TOTALS = ("joint", "level")
 COLUMNS = ("error", "standardised", "crps", "brier", "own_error", "own_standardised")
 
@@ -59,6 +61,7 @@ def errors_of(night: Night) -> Errors:
             for name, c in zip(COLUMNS, columns, strict=True)
         },
         "totals": [round(total, 4) for total in _totals(outcome)],
+        **({"calibration": outcome.calibrated.columns()} if outcome.calibrated else {}),
     }
 
 
@@ -143,6 +146,19 @@ def health_signals(record: Record) -> dict[Subject, dict[date, Signal]]:
             Level.OCCURRING if raises else Level.NONE, {"shift": shift[row, column].item()}
         )
         signals[Subject("health", "station-shift", stations[column])][days[row]] = signal
+    return signals
+
+
+def drift_signals(reports: Mapping[date, Errors]) -> dict[Subject, dict[date, Signal]]:
+    """Calibrated monitors that have left their line by more than a sound one would."""
+    signals: dict[Subject, dict[date, Signal]] = defaultdict(dict)
+    for day, errors in reports.items():
+        monitors = errors.get("calibration", {})
+        columns = (monitors.get(name, ()) for name in ("station", "drift", "usual_drift"))
+        for station, drift, usual in zip(*columns, strict=True):
+            if drift and (strength := abs(drift) / max(LEAST_DRIFT, DRIFT_SCORE * usual)) > 0.5:
+                signal = Signal(Level.OCCURRING if strength > 1 else Level.NONE, {"drift": drift})
+                signals[Subject("health", "calibration-drift", station)][day] = signal
     return signals
 
 

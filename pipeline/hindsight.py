@@ -8,7 +8,7 @@ from datetime import date
 from scipy.linalg import cho_solve, cholesky
 
 from hazefield.pipeline.arrays import Progress, silent
-from hazefield.pipeline.assimilation import Belief
+from hazefield.pipeline.belief import Belief
 from hazefield.pipeline.days import DAY, Span, each_day
 from hazefield.pipeline.history import network_of
 from hazefield.pipeline.inputs import Inputs

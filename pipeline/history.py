@@ -23,25 +23,45 @@ class StandIns:
 
 @dataclass(frozen=True)
 class DayReadings:
-    """One day's values in µg/m³. An analyst has vouched for the `protected` ones."""
+    """One day's values in µg/m³. An analyst has vouched for the `protected` ones.
+
+    A reading with a finite limit is only known to lie below it, and its value is a guess.
+    """
 
     day: date
     places: Places
     values: Vector
     protected: Mask
+    limits: Vector | None = None
     stand_ins: StandIns | None = None
 
     def __getitem__(self, keep: Mask) -> "DayReadings":
+        limits = None if self.limits is None else self.limits[keep]
         stand_ins = (s := self.stand_ins) and StandIns(s.scale, s.values[keep], s.variance[keep])
         return DayReadings(
-            self.day, self.places[keep], self.values[keep], self.protected[keep], stand_ins
+            self.day, self.places[keep], self.values[keep], self.protected[keep], limits, stand_ins
         )
 
+    @property
+    def censored(self) -> Mask:
+        return np.zeros(len(self.values), bool) if self.limits is None else np.isfinite(self.limits)
+
+    @property
+    def needs_calibration(self) -> Mask:
+        mask: Mask = self.places.instrument != ""
+        return mask
+
     def on_scale(self, scale: Transform) -> tuple[Vector, Vector]:
-        """What a filter takes in: the values, and the variance that each adds to the noise."""
-        if self.stand_ins and self.stand_ins.scale == scale:
-            return self.stand_ins.values, self.stand_ins.variance
-        return scale.forward(self.values), np.zeros(len(self.values))
+        """What a filter takes in: the values, and the variance that each adds to the noise.
+
+        Stand-ins from another scale are carried over by its slope at each value.
+        """
+        z, given = scale.forward(self.values), self.stand_ins
+        if given is None:
+            return z, np.zeros(len(z))
+        ratio = scale.slope(self.values) / given.scale.slope(self.values)
+        away = given.values - given.scale.forward(self.values)
+        return z + ratio * away, ratio**2 * given.variance
 
 
 History: TypeAlias = Sequence[DayReadings]

@@ -9,7 +9,8 @@ from typing import Literal, Self
 import numpy as np
 import pandas as pd
 
-from hazefield.pipeline.arrays import Mask
+from hazefield.pipeline.arrays import Labels, Mask, Matrix, Vector
+from hazefield.pipeline.calibration.classes import monitor_classes
 from hazefield.pipeline.covariates.lookup import Covariates
 from hazefield.pipeline.days import each_day
 from hazefield.pipeline.digests import digest
@@ -67,14 +68,17 @@ class Inputs:
             listed["station"].map(stations.column).to_numpy(dtype=np.intp),
         )
         self.values = np.full(shape, np.nan)
-        self.censored, self.validated = np.zeros(shape, bool), np.zeros(shape, bool)
+        stated, self.validated = np.zeros(shape, bool), np.zeros(shape, bool)
         self.values[cells] = listed["value"]
-        self.censored[cells], self.validated[cells] = listed["censored"], listed["validated"]
+        stated[cells], self.validated[cells] = listed["censored"], listed["validated"]
+        self.limits = self._limits(stated)
+        self.censored = np.isfinite(self.limits)
+        self._places = replace(stations.places, instrument=monitor_classes(stations.rows, settings))
 
         self._decisions = [d for d in decisions if d.station in stations.column]
         self._decided = np.full(shape, -1)
         for number, decision in enumerate(self._decisions):
-            rows = slice(max(self._row(decision.first), 0), max(self._row(decision.last) + 1, 0))
+            rows = self._rows(decision.first, decision.last)
             self._decided[rows, stations.column[decision.station]] = number
         actions = np.array([*(decision.action for decision in self._decisions), "clear"])
         self._excluded = (actions == "exclude")[self._decided]
@@ -90,12 +94,12 @@ class Inputs:
 
     def readings(self, day: date, origin: date, covariates: Sequence[str] = ()) -> DayReadings:
         row, usable = self._row(day), self._usable(day, origin)
-        places = self.stations.places[self.stations.rows_on(day)[usable]]
-        # A value below the detection limit enters as half of that limit.
-        values = np.where(self.censored[row], self.values[row] / 2, self.values[row])
+        places = self._places[self.stations.rows_on(day)[usable]]
+        values = np.where(self.censored[row], self.limits[row] / 2, self.values[row])
+        limits = self.limits[row, usable] if self.censored[row, usable].any() else None
         protected = self._kept[row] | self.censored[row]
         places = self.covariates.attach(places, day, covariates)
-        return DayReadings(day, places, values[usable], protected[usable])
+        return DayReadings(day, places, values[usable], protected[usable], limits)
 
     def history(self, covariates: Sequence[str]) -> list[DayReadings]:
         days = each_day(self.first, self.last)
@@ -109,10 +113,15 @@ class Inputs:
         places = readings.places
         return digest(
             [places.station.tolist(), places.type.tolist(), places.area.tolist()],
+            places.instrument.tolist(),
             np.array([places.lon, places.lat, places.altitude, readings.values + 0.0]).tobytes(),
-            readings.protected.tobytes(),
+            readings.protected.tobytes() + readings.censored.tobytes(),
             *self.covariates.inputs(day, covariates),
         )
+
+    def stated(self, day: date, names: Labels) -> Vector:
+        """The values as the feeds gave them."""
+        return self.values[self._row(day), np.searchsorted(self.stations.names, names)]
 
     def reporting(self, day: date) -> Mask:
         mask: Mask = np.isfinite(self.values[self._row(day)])
@@ -147,6 +156,18 @@ class Inputs:
         if (unknown := np.isnan(altitude)).any():
             altitude[unknown] = interpolate(network, network.altitude, at[unknown])
         return replace(self.covariates.attach(at, day, names), altitude=altitude)
+
+    def _limits(self, stated: Mask) -> Matrix:
+        """Where a value is censored, its limit: the feed's own, else the last one configured."""
+        configured = np.full(self.values.shape, np.nan)
+        for entry in self.settings.detection_limits:
+            columns = np.isin(self.stations.names, entry.stations or self.stations.names)
+            configured[self._rows(entry.first, entry.last), columns] = entry.limit
+        below = np.where(self.values <= configured, configured, np.nan)
+        return np.where(stated & (self.values > 0), self.values, below)
+
+    def _rows(self, first: date, last: date) -> slice:
+        return slice(max(self._row(first), 0), max(self._row(last) + 1, 0))
 
     def _row(self, day: date) -> int:
         return (day - self.first).days

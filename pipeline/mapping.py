@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hazefield.pipeline.arrays import Indices, Mask
-from hazefield.pipeline.assimilation import Belief
+from hazefield.pipeline.belief import Belief
 from hazefield.pipeline.grid import Grid
 from hazefield.pipeline.places import Places
 from hazefield.pipeline.threads import in_threads

@@ -15,6 +15,7 @@ from hazefield.pipeline.arrays import Indices, Labels, Mask, Matrix, Vector
 
 EQUATOR_RADIUS_KM = 6378.137
 ECCENTRICITY_SQUARED = 6.69437999014e-3
+SAME_SPOT_KM = 0.1
 COLUMNS = ("station", "lon", "lat", "altitude", "type", "area", "instrument")
 
 
@@ -82,6 +83,9 @@ class Places:
             c: np.concatenate([getattr(self, c), getattr(other, c)]) for c in COLUMNS
         }
         return Places(**columns)
+
+    def as_references(self) -> Self:
+        return replace(self, instrument=np.full(len(self), ""))
 
     def on(self, day: date, covariates: Mapping[str, Vector]) -> Self:
         return replace(self, covariates=covariates, day=day)

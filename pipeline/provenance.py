@@ -5,7 +5,7 @@ from datetime import date
 
 import numpy as np
 
-from hazefield.pipeline.assimilation import Belief
+from hazefield.pipeline.belief import Belief
 from hazefield.pipeline.inputs import Inputs
 from hazefield.pipeline.mapping import FEWEST_SPOTS, spots
 

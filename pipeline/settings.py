@@ -123,6 +123,21 @@ class CalibrationSettings(Section):
     reference: Annotated[tuple[Text, ...], Field(min_length=1)]
 
 
+class DetectionLimit(Section):
+    """Values at or below it are censored: at all stations and on all days, unless it says."""
+
+    limit: Positive
+    stations: tuple[Text, ...] = ()
+    first: date = Field(date.min, alias="from")
+    last: date = Field(date.max, alias="to")
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.last < self.first:
+            raise ValueError("`to` is before `from`. Swap them")
+        return self
+
+
 class ScreeningSettings(Section):
     minimum: Annotated[float, Field(le=0)] | None = None
     maximum: Positive | None = None
@@ -149,6 +164,7 @@ class Settings(Section):
     model: ModelSettings = ModelSettings()
     risk: RiskSettings = RiskSettings()
     calibration: CalibrationSettings | None = None
+    detection_limits: tuple[DetectionLimit, ...] = ()
     zones: ZoneSettings = ZoneSettings()
     alerts: AlertSettings = AlertSettings()
     health: HealthSettings = HealthSettings()
@@ -194,7 +210,7 @@ class Settings(Section):
 
     def stored(self) -> dict[str, Any]:
         """Without secrets, and without the defaults: a release that adds a key is no edit."""
-        body = self.model_dump(mode="json", exclude_defaults=True)
+        body = self.model_dump(mode="json", exclude_defaults=True, by_alias=True)
         body["alerts"] = self.alerts.model_dump(mode="json", exclude_unset=True)
         for section in (body.get("health", {}), *body["alerts"].get("rules", [])):
             if "notify" in section:

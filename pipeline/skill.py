@@ -14,10 +14,13 @@ def recent_score(inputs: Inputs, model: Model, first: date) -> float:
     """The mean CRPS in µg/m³, from `first` on; lower is better.
 
     Each reading is predicted twice: from the days before, as a forecast is, and with the day's
-    other readings too, as a map is. Rejected ones count, so that all models face the same.
+    other readings too, as a map is. Rejected ones count, so that all models face the same;
+    calibrated and censored ones do not, since their values depend on the model.
     """
     scores = [
-        law.crps(night.readings.values)
+        law.crps(night.readings.values)[
+            ~(night.readings.needs_calibration | night.readings.censored)
+        ]
         for night in walk(inputs, model, Span(first, inputs.last), inputs.last)
         if night.day >= first
         for law in (night.outcome.ahead, night.outcome.left_out)

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
 
-from hazefield.pipeline.assimilation import Belief, Outcome, assimilate
+from hazefield.pipeline.assimilation import assimilate
+from hazefield.pipeline.belief import Belief
 from hazefield.pipeline.days import DAY, Span, each_day
 from hazefield.pipeline.digests import digest
 from hazefield.pipeline.history import DayReadings
@@ -12,6 +13,7 @@ from hazefield.pipeline.inputs import Inputs, Verdict
 from hazefield.pipeline.models.protocol import Model
 from hazefield.pipeline.models.transform import Predictive
 from hazefield.pipeline.places import Places
+from hazefield.pipeline.update import Outcome
 
 
 @dataclass(frozen=True)
@@ -21,8 +23,11 @@ class Night:
     inputs: Inputs
     span: Span
     belief: Belief
-    readings: DayReadings
     outcome: Outcome
+
+    @property
+    def readings(self) -> DayReadings:
+        return self.outcome.readings
 
     @property
     def day(self) -> date:
@@ -59,7 +64,7 @@ def walk(
     for day in each_day(done + DAY, through):
         readings = inputs.readings(day, span.origin, model.covariates)
         belief, outcome = assimilate(belief, readings, inputs.settings.screening.outliers)
-        yield Night(inputs, span, belief, readings, outcome)
+        yield Night(inputs, span, belief, outcome)
 
 
 def fingerprints(inputs: Inputs, model: Model, span: Span, through: date) -> dict[date, str]:

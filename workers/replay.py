@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import date
 from functools import cached_property
 
-from hazefield.pipeline.assimilation import Belief
+from hazefield.pipeline.belief import Belief
 from hazefield.pipeline.checkpoint import dump_belief, load_belief
 from hazefield.pipeline.days import Span, each_day
 from hazefield.pipeline.models.parameters import model_of

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from hazefield.ops.cli import options
+from hazefield.ops.cli.calibrated import calibrated
 from hazefield.ops.cli.console import Console
 from hazefield.pipeline.errors import InputError
 
@@ -93,4 +94,4 @@ def predict(
         )
 
 
-COMMANDS = [fit, predict]
+COMMANDS = [fit, predict, calibrated]

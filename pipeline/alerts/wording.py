@@ -101,6 +101,12 @@ def _health(subject: Subject, episode: Episode) -> tuple[str, list[str]]:
             "times the variance that it expects.",
             "Look for faulty monitors or an unusual episode; if it lasts, refit the model.",
         ]
+    if subject.rule == "calibration-drift":
+        return f"monitor {subject.zone} is drifting", [
+            f"By {episode.last} it read {episode.facts['drift']:+.0%} off its usual relation to "
+            "the references.",
+            "Have it checked. `hazefield calibrated --report` shows its bias over time.",
+        ]
     direction = "higher" if episode.facts["shift"] > 0 else "lower"
     return f"station {subject.zone} has shifted", [
         f"In the days to {episode.last} it kept reading {direction} than its past and the other "

@@ -11,14 +11,14 @@ from scipy.linalg.lapack import dpotrf
 from scipy.sparse import csr_array
 
 from hazefield.pipeline.arrays import Mask, Matrix, Vector
-from hazefield.pipeline.kalman.system import Gaussian, System
+from hazefield.pipeline.kalman.system import Dynamics, Gaussian
 
 # Above this many entries, a loading that only picks rows is cheaper to apply as a sparse matrix.
 SPARSE_FROM = 30_000
 SPARSE_SHARE = 0.05
 
 
-def predict(state: Gaussian, system: System) -> Gaussian:
+def predict(state: Gaussian, system: Dynamics) -> Gaussian:
     """One day ahead: m ← a·m, P ← a·P·a + Q."""
     covariance = state.covariance * system.decay
     covariance += system.innovation

@@ -7,7 +7,7 @@ import numpy as np
 
 from hazefield.pipeline.arrays import Matrix, Vector
 from hazefield.pipeline.kalman.filter import innovate, predict, update
-from hazefield.pipeline.kalman.system import System
+from hazefield.pipeline.kalman.system import Dynamics
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Likelihood:
         return float(sum(day.sum() for day in self.by_variance))
 
 
-def likelihood(system: System, days: Sequence[Observed], noise: float) -> Likelihood:
+def likelihood(system: Dynamics, days: Sequence[Observed], noise: float) -> Likelihood:
     """Filter forwards, then run the disturbance smoother backwards.
 
     The smoother's r and N are the adjoints of the predicted state: ∂ℓ/∂m = r and

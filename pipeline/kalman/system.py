@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import Protocol
 
@@ -37,7 +38,18 @@ class Component(Protocol):
         """The covariance that the state does not carry; without `b`, its diagonal at `a`."""
 
 
-class System:
+class Dynamics:
+    """All that the prediction step needs."""
+
+    def __init__(self, prior: Gaussian, persistence: Vector, innovation: Matrix) -> None:
+        self.prior, self.persistence, self.innovation = prior, persistence, innovation
+
+    @cached_property
+    def decay(self) -> Matrix:
+        return np.outer(self.persistence, self.persistence)
+
+
+class System(Dynamics):
     """The components side by side, as one state."""
 
     def __init__(self, components: Sequence[Component]) -> None:
@@ -45,13 +57,12 @@ class System:
         priors = [component.prior() for component in components]
         self.sizes = [len(prior.mean) for prior in priors]
         self.blocks = [slice(*ends) for ends in pairwise(accumulate(self.sizes, initial=0))]
-        self.prior = Gaussian(
+        prior = Gaussian(
             np.concatenate([prior.mean for prior in priors]),
             block_diag(*(prior.covariance for prior in priors)),
         )
-        self.persistence = np.repeat([c.persistence for c in components], self.sizes)
-        self.decay = np.outer(self.persistence, self.persistence)
-        self.innovation: Matrix = block_diag(*(c.innovation() for c in components))
+        persistence = np.repeat([c.persistence for c in components], self.sizes)
+        super().__init__(prior, persistence, block_diag(*(c.innovation() for c in components)))
 
     def loading(self, at: Places) -> Matrix:
         return np.hstack([component.loading(at) for component in self.components])

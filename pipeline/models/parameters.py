@@ -1,7 +1,7 @@
 """The parameter document: what `fit --json` prints, and what a version stores."""
 
 import json
-from collections.abc import Callable
+from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -10,10 +10,10 @@ from pydantic import ValidationError
 from hazefield.pipeline.arrays import Progress, silent
 from hazefield.pipeline.errors import FileError
 from hazefield.pipeline.history import History
-from hazefield.pipeline.models.protocol import Fitted, Model
+from hazefield.pipeline.models.protocol import CalibratingModel, Fitted, Model
 from hazefield.pipeline.models.transform import rounded
 from hazefield.pipeline.screening.rules import without_spikes
-from hazefield.pipeline.settings import ModelSettings, Settings
+from hazefield.pipeline.settings import Settings
 
 FORMAT_VERSION = 1
 FIT_DAYS = 366
@@ -21,13 +21,24 @@ FIT_DAYS = 366
 Document = dict[str, Any]
 
 
-Fit = Callable[[History, ModelSettings, float, Progress, int], Fitted]
+def _class_of(kind: str) -> type[Model]:
+    """A kind is a package with `model.MODEL` and `fit.fit`, imported only when it is used."""
+    model: type[Model] = import_module(f"{__package__}.{kind}.model").MODEL
+    return model
 
 
-def fit_of(kind: str) -> Fit:
-    """A kind is a package with `fit.fit` and `model.MODEL`, imported only when it is used."""
-    function: Fit = import_module(f"{__package__}.{kind}.fit").fit
-    return function
+def _fitted(history: History, settings: Settings, progress: Progress, threads: int) -> Fitted:
+    # A night that fits nothing need not load the optimisers.
+    from hazefield.pipeline.models.estimation import with_calibration, with_censoring
+
+    own_fit = import_module(f"{__package__}.{settings.model.kind}.fit").fit
+    fit = partial(
+        with_censoring,
+        lambda days: own_fit(days, settings.model, settings.thresholds[0], progress, threads),
+    )
+    if issubclass(_class_of(settings.model.kind), CalibratingModel):
+        return fit(history)
+    return with_calibration(fit, history, progress, threads)
 
 
 def fit(
@@ -39,11 +50,10 @@ def fit(
     used = list(history[days[0] : days[-1] + 1])
     if settings.screening.outliers:
         used = [without_spikes(readings, settings.reference_level) for readings in used]
-    kind = settings.model.kind
-    fitted = fit_of(kind)(used, settings.model, settings.thresholds[0], progress, threads)
+    fitted = _fitted(used, settings, progress, threads)
     return {
         "format_version": FORMAT_VERSION,
-        "kind": kind,
+        "kind": settings.model.kind,
         "pollutant": settings.pollutant,
         "simulated": settings.simulated,
         "fitted_on": {
@@ -59,8 +69,7 @@ def fit(
 
 
 def model_of(document: Document) -> Model:
-    kind: type[Model] = import_module(f"{__package__}.{document['kind']}.model").MODEL
-    return kind.model_validate(document["model"])
+    return _class_of(document["kind"]).model_validate(document["model"])
 
 
 def parse_document(text: str, file: str, settings: Settings) -> Document:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hazefield.pipeline.arrays import Mask, Vector
+from hazefield.pipeline.calibration.parameters import Calibration
 from hazefield.pipeline.history import DayReadings
 from hazefield.pipeline.kalman.system import Component, Gaussian, System
 from hazefield.pipeline.models.transform import Stored, Transform
@@ -18,6 +19,7 @@ class Model(Stored):
 
     scale: Transform
     variance_scaling: bool  # whether predictive variances follow the size of recent errors
+    calibration: Calibration | None = None
 
     @abstractmethod
     def components(self, network: Places) -> Sequence[Component]: ...
@@ -30,6 +32,11 @@ class Model(Stored):
     def covariates(self) -> Sequence[str]:
         return ()
 
+    @property
+    def monitors(self) -> Calibration:
+        """Parameters that were fitted without calibration know only the usual instrument."""
+        return self.calibration or Calibration(level=self.scale.level)
+
     def is_beyond(self, at: Places) -> Mask:
         """Where the place, its altitude or its covariates lie far outside what the fit saw."""
         return np.zeros(len(at), dtype=bool)
@@ -37,6 +44,14 @@ class Model(Stored):
     def anticipate(self, state: Gaussian, system: System, readings: DayReadings) -> Gaussian:
         """The state that the day's readings update. A kind may set a trend in it first."""
         return state
+
+
+class CalibratingModel(Model):
+    """A kind that calibrates within its own state. A monitor's y reaches it as (y − α)/β."""
+
+    @abstractmethod
+    def monitor_line(self, at: Places) -> tuple[Vector, Vector, Vector]:
+        """α, β, and the variance of the estimate of α + β·μ at the mean level."""
 
 
 class Estimate(Stored):

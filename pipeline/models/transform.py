@@ -39,6 +39,11 @@ class Transform(Stored):
         offset = max(float(values.mean()) / 2, least)
         return cls(offset=rounded(offset), floor=rounded(offset / 2))
 
+    @property
+    def level(self) -> float:
+        """The network's mean, or else half the threshold, from which the two were made."""
+        return 2 * self.offset or 50 * self.floor
+
     def linear(self) -> Self:
         return self.model_copy(update={"is_log": False})
 

@@ -40,6 +40,7 @@ def usable_values(inputs: Inputs, days: Sequence[date], origin: date) -> Matrix:
     values = np.full((len(days), len(inputs.stations.names)), np.nan)
     for row, day in zip(values, days, strict=True):
         readings = inputs.readings(day, origin)
+        readings = readings[~readings.needs_calibration]
         row[np.searchsorted(inputs.stations.names, readings.places.station)] = readings.values
     return values
 

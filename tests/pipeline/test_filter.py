@@ -8,7 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from hazefield.pipeline.assimilation import Belief, assimilate
+from hazefield.pipeline.assimilation import assimilate
+from hazefield.pipeline.belief import Belief
 from hazefield.pipeline.checkpoint import dump_belief, load_belief
 from hazefield.pipeline.history import network_of
 from hazefield.pipeline.kalman import filter as kalman

@@ -8,7 +8,8 @@ import pytest
 
 from hazefield.pipeline import health
 from hazefield.pipeline.alerts.episodes import episodes
-from hazefield.pipeline.assimilation import Belief, assimilate
+from hazefield.pipeline.assimilation import assimilate
+from hazefield.pipeline.belief import Belief
 from hazefield.pipeline.models.field.fit import fit as fit_field
 from hazefield.pipeline.settings import ModelSettings
 from hazefield.pipeline.walk import Night

@@ -90,8 +90,9 @@ def _risk(assessed: Sequence[Row], settings: Settings) -> Evidence:
 def _health(reports: Sequence[Row]) -> Evidence:
     if not any(row.errors["station"] for row in reports):
         return Evidence({}, reports[-1].day if reports else date.min)
-    record = health.Record.of({row.day: row.errors for row in reports})
-    return Evidence(health.health_signals(record), reports[-1].day)
+    errors = {row.day: row.errors for row in reports}
+    signals = health.health_signals(health.Record.of(errors)) | health.drift_signals(errors)
+    return Evidence(signals, reports[-1].day)
 
 
 def watch_feeds(transaction: Transaction, project: Project) -> None:

@@ -1,12 +1,14 @@
 """The ingest step: from the project's files to revisioned tables."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
 
+from hazefield.pipeline.calibration.classes import calibration_notes
 from hazefield.pipeline.errors import InputError
 from hazefield.pipeline.settings import Settings
+from hazefield.pipeline.stations import Station
 from hazefield.storage import documents, schema
 from hazefield.storage.database import Transaction
 from hazefield.workers.intake import covariates, feeds, geography, zones
@@ -67,6 +69,7 @@ def ingest(work: Work, patience: float) -> list[str]:
 
     obstacles = list(dict.fromkeys(obstacles))
     with work.committing() as transaction:
+        strays += station_notes(documents.read_stations(transaction), settings)
         release.refresh_extent(transaction)
         schedule.mark_if_due(transaction, settings, work.project.clock())
         sources = _sources(settings, numbers)
@@ -76,6 +79,14 @@ def ingest(work: Work, patience: float) -> list[str]:
     for stray in (stray for stray in strays if stray not in before["strays"]):
         work.tell(stray)
     return obstacles
+
+
+def station_notes(rows: Sequence[Station], settings: Settings) -> list[str]:
+    named = {name for limit in settings.detection_limits for name in limit.stations}
+    return calibration_notes(rows, settings) + [
+        f"detection_limits names {name!r}, which is not in the station list. Correct the code."
+        for name in sorted(named - {row.station for row in rows})
+    ]
 
 
 def _sources(settings: Settings, numbers: list[int]) -> list[str]:

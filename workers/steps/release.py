@@ -75,7 +75,11 @@ def model_basis(settings: Settings) -> str:
     )
     covariates = settings.covariates
     use = covariates.use and sorted(covariates.use)
-    return digest(model, settings.pollutant, use, bool(covariates.grid), bool(covariates.stations))
+    sources = bool(covariates.grid), bool(covariates.stations)
+    treatment = settings.model_dump(
+        mode="json", include={"calibration", "detection_limits"}, exclude_defaults=True
+    )
+    return digest(model, settings.pollutant, use, *sources, treatment)
 
 
 def history_end(head: Row) -> date:

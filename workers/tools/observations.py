@@ -1,5 +1,6 @@
 """The readings as the project now sees them, and why any is left out."""
 
+import math
 from collections.abc import Iterator, Sequence
 from datetime import date
 
@@ -7,14 +8,13 @@ import pandas as pd
 
 from hazefield.pipeline.arrays import Progress
 from hazefield.pipeline.days import Span, each_day
-from hazefield.pipeline.inputs import Verdict
+from hazefield.pipeline.inputs import Inputs, Verdict
 from hazefield.storage import ledger, readings, schema
 from hazefield.storage.ledger import Step
 from hazefield.workers.replay import Replay
 from hazefield.workers.snapshot import Snapshot
 
 COLUMNS = ["date", "station", "value", "used", "reason"]
-CENSORED = "censored: below this detection limit"
 
 
 def observations(
@@ -37,11 +37,21 @@ def observations(
             else Verdict(name, "unlisted", "the station is not in the station list")
             for day, name in zip(rows["date"], rows["station"], strict=True)
         ]
-        usual = [CENSORED if censored else "" for censored in rows["censored"]]
+        inputs = snapshot.inputs(wanted[0], wanted[-1])
+        usual = [
+            _censoring(inputs, *key) for key in zip(rows["date"], rows["station"], strict=True)
+        ]
         yield rows.assign(
             used=[verdict is None or verdict.rule == "kept" for verdict in verdicts],
             reason=[str(verdict or note) for verdict, note in zip(verdicts, usual, strict=True)],
         )[COLUMNS]
+
+
+def _censoring(inputs: Inputs, day: date, station: str) -> str:
+    if station not in inputs.stations.column:
+        return ""
+    limit = inputs.limits[(day - inputs.first).days, inputs.stations.column[station]]
+    return "" if math.isnan(limit) else f"censored: below the detection limit of {limit:g}"
 
 
 def _verdicts(

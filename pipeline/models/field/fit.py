@@ -8,7 +8,8 @@ from functools import partial
 import numpy as np
 
 from hazefield.pipeline.arrays import Progress, silent
-from hazefield.pipeline.assimilation import Belief, assimilate
+from hazefield.pipeline.assimilation import assimilate
+from hazefield.pipeline.belief import Belief
 from hazefield.pipeline.geostat.matern import matern, matern_range_slope
 from hazefield.pipeline.history import History, network_of
 from hazefield.pipeline.kalman.likelihood import Observed, likelihood

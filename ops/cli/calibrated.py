@@ -1,0 +1,88 @@
+"""The command that shows what calibration does."""
+
+from collections.abc import Iterator
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import click
+
+from hazefield.ops.cli import options
+from hazefield.ops.cli.console import Console
+from hazefield.pipeline.errors import InputError
+
+VERDICTS = {True: "passes", False: "fails", None: "too few pairs to judge"}
+
+
+@click.command()
+@options.project_file
+@options.first_day
+@options.last_day
+@click.option("--report", is_flag=True, help="Each monitor's bias over time, and its equivalence.")
+@click.option("--json", "is_json", is_flag=True, help="That report, day by day, as JSON.")
+@click.option(
+    "--reference-uncertainty",
+    type=click.FloatRange(0, 100),
+    default=0.67,
+    show_default=True,
+    help="The reference's standard uncertainty in µg/m³, for the equivalence test.",
+)
+@click.pass_obj
+def calibrated(
+    console: Console,
+    file: Path,
+    first: date | None,
+    last: date | None,
+    report: bool,
+    is_json: bool,
+    reference_uncertainty: float,
+) -> None:
+    """Print the raw and the calibrated readings of every monitor that is no reference."""
+    import pandas as pd
+
+    from hazefield.pipeline.calibration.classes import calibration_notes
+    from hazefield.pipeline.calibration.report import monitor_reports
+    from hazefield.workers.tools import calibrated as tool
+    from hazefield.workers.tools.predictions import days_between
+
+    with options.running(file, console) as runner:
+        if not runner.project.settings.calibration:
+            raise InputError(
+                f"{file}: nothing is calibrated. Add [calibration], with the instruments that "
+                'count as references: reference = ["gravimetric"].'
+            )
+        snapshot = options.prepared(runner)
+        settings = snapshot.settings
+        for note in calibration_notes(snapshot.stations.rows, settings):
+            console.tell(note)
+        days = tool.calibrated(snapshot, days_between(snapshot, first, last), console.progress)
+        if not (report or is_json):
+            console.csv(tool.COLUMNS, (day[tool.COLUMNS] for day in days))
+            return
+        limit, frames = settings.thresholds[0], list(days)
+    monitors = (
+        list(monitor_reports(pd.concat(frames), limit, reference_uncertainty)) if frames else []
+    )
+    if is_json:
+        console.json({"simulated": settings.simulated, "limit": limit, "monitors": monitors})
+    else:
+        console.print(*(line for monitor in monitors for line in _lines(monitor, limit)))
+
+
+def _lines(monitor: dict[str, Any], limit: float) -> Iterator[str]:
+    yield "{station} ({instrument})".format(**monitor)
+    yield f"  {'day':<12}{'offset':>8}{'gain':>8}{'bias':>8}  {'95% interval':<18}{'drift':>6}"
+    last_of_month = {(day["date"].year, day["date"].month): day for day in monitor["days"]}
+    for day in last_of_month.values():
+        interval = "{lower:.1f} to {upper:.1f}".format(**day)
+        drift = "" if day["drift"] is None else f"{day['drift']:+.0%}"
+        yield (
+            "  {date}  {offset:8.1f}{gain:8.2f}{bias:8.1f}".format(**day)
+            + f"  {interval:<18}{drift:>6}"
+        )
+    for name, test in (monitor["equivalence"] or {}).items():
+        yield (
+            "  {name} against the reference, {pairs} pairs: y = {intercept:.2f} + {slope:.3f}·x, "
+            "R² {r_squared:.2f}, W {expanded_uncertainty:.0%} at {limit:g} µg/m³: {verdict}"
+        ).format(name=name, limit=limit, verdict=VERDICTS[test["passes"]], **test)
+    yield ""

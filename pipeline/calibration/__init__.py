@@ -1,0 +1,1 @@
+"""Nightly calibration of biased monitors against what the references alone predict."""

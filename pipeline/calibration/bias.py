@@ -1,0 +1,142 @@
+"""The filter of the monitors' biases, and what it says of each."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy.linalg import block_diag
+from scipy.special import expit
+
+from hazefield.pipeline.arrays import Matrix, Vector
+from hazefield.pipeline.calibration import terms
+from hazefield.pipeline.calibration.comparison import Comparison
+from hazefield.pipeline.calibration.parameters import Calibration
+from hazefield.pipeline.calibration.terms import TERMS, Layout, term_weights, terms_named
+from hazefield.pipeline.kalman.filter import innovate, predict, update
+from hazefield.pipeline.kalman.system import Gaussian
+
+# Calibration comes before screening, so a wild reading must count for little here.
+LARGEST_ERROR = 4.0
+LEAST_GAIN = 0.1
+OF_CLASS = np.array([term.scope == "class" for term in TERMS])
+IS_LASTING = np.array([term.persistence == 1 for term in TERMS])
+
+
+@dataclass(frozen=True)
+class Beliefs:
+    """Of each reading's terms: `mean[reading, term]` and `covariance[reading, term, term]`."""
+
+    mean: Matrix
+    covariance: Matrix
+    biased: Vector  # the probability that its class has a bias at all
+    level: float
+
+    def total(self, weights: Matrix) -> tuple[Vector, Vector]:
+        """The mean and variance of a weighted sum of each reading's terms."""
+        variance = np.einsum("ri,rij,rj->r", weights, self.covariance, weights)
+        return np.sum(weights * self.mean, axis=1), np.maximum(variance, 0)
+
+    def bias_at(self, concentration: Vector | float) -> tuple[Vector, Vector]:
+        """How much too high each monitor reads in that air, in µg/m³, and the variance."""
+        air, none = np.broadcast_to(concentration, self.biased.shape), np.zeros(len(self.biased))
+        return self.total(term_weights(terms.bases(air, none, self.level)))
+
+    @cached_property
+    def line(self) -> tuple[Vector, Vector]:
+        """α and β in y = α + β·μ."""
+        offset = self.bias_at(0)[0]
+        return offset, np.maximum(1 + self.bias_at(1)[0] - offset, LEAST_GAIN)
+
+
+@dataclass(frozen=True)
+class Bias:
+    layout: Layout
+    state: Gaussian
+
+    @classmethod
+    def prior(cls, calibration: Calibration) -> Self:
+        layout = Layout(calibration)
+        return cls(layout, layout.dynamics.prior)
+
+    def after(self, day: Comparison) -> "Bias":
+        bias = self.joined_by(day)
+        layout, state = bias.layout, predict(bias.state, bias.layout.dynamics)
+        if not len((day := day[day.is_telling]).raw):
+            return Bias(layout, state)
+        calibration = layout.calibration
+        site_sd = bias.beliefs(day).line[1] * day.sd
+        weights = term_weights(terms.bases(day.expected, site_sd, calibration.level))
+        noise = terms.DAILY_SHARE * site_sd**2 + sum(terms.noise_parts(day, calibration).values())
+        loading = layout.loading(day, weights)
+        innovation = innovate(state, loading, np.diag(noise), day.raw - day.expected)
+        residual, variance = innovation.leave_one_out
+        excess = np.maximum(residual**2 / (LARGEST_ERROR**2 * variance) - 1, 0)
+        if excess.any():
+            widened = innovation.covariance + np.diag(variance * excess)
+            innovation = replace(innovation, covariance=widened)
+        return Bias(layout, update(state, innovation))
+
+    def beliefs(self, day: Comparison) -> Beliefs:
+        """A class is as likely as not to have no bias at all, until the readings say otherwise.
+
+        That hypothesis is the state given that the class's terms are 0. Its Bayes factor is the
+        ratio of their posterior to their prior density at 0 (Savage and Dickey).
+        """
+        columns = self.layout.columns(day)
+        mean = self.state.mean[columns]
+        covariance = self.state.covariance[columns[:, :, None], columns[:, None, :]]
+        lasting = OF_CLASS & IS_LASTING
+        centre, spread = mean[:, lasting], covariance[:, lasting][:, :, lasting]
+        distance = np.sum(centre * np.linalg.solve(spread, centre[..., None])[..., 0], axis=1)
+        vague = sum(math.log(term.sd**2) for term, of in zip(TERMS, lasting, strict=True) if of)
+        biased = expit((distance + np.linalg.slogdet(spread)[1] - vague) / 2)
+
+        cross = covariance[:, OF_CLASS]
+        weights = np.linalg.solve(cross[:, :, OF_CLASS], cross)
+        shift = np.einsum("rc,rct->rt", mean[:, OF_CLASS], weights)
+        explained = np.einsum("rcs,rct->rst", cross, weights)
+        doubt = biased[:, None, None] * shift[:, :, None] * shift[:, None, :]
+        return Beliefs(
+            mean - (1 - biased)[:, None] * shift,
+            covariance + (1 - biased)[:, None, None] * (doubt - explained),
+            biased,
+            self.layout.calibration.level,
+        )
+
+    def joined_by(self, day: Comparison) -> "Bias":
+        """A monitor that the fit saw brings its history along."""
+        layout, known = self.layout.joined_by(day), len(self.state.mean)
+        if layout is self.layout:
+            return self
+        variances = layout.sd[known:] ** 2
+        state = Gaussian(
+            np.append(self.state.mean, np.zeros(len(variances))),
+            block_diag(self.state.covariance, np.diag(variances)),
+        )
+        new = {owner.name for owner in layout.owners[len(self.layout.owners) :]}
+        summaries = [s for s in layout.calibration.summaries if s.monitor in new]
+        if not summaries:
+            return Bias(layout, state)
+        rows = [day.monitor.tolist().index(s.monitor) for s in summaries for _ in s.values]
+        on_bases = np.vstack([summary.loading for summary in summaries]).T
+        by_basis = dict(zip(terms.LASTING_BASES, on_bases, strict=True))
+        weights = term_weights({"level": np.zeros(len(rows)), **by_basis}) * IS_LASTING
+        loading = layout.loading(day[np.array(rows)], weights)
+        values = np.concatenate([summary.values for summary in summaries])
+        return Bias(layout, update(state, innovate(state, loading, np.eye(len(rows)), values)))
+
+
+def drift(beliefs: Beliefs, day: Comparison) -> tuple[Vector, Vector]:
+    """How far each monitor has moved from its lasting line, as a share of what it reads.
+
+    Also the sd of that for a sound monitor. Away from a reference the site's own season cannot
+    be told from drift, so it counts in both.
+    """
+    offset, gain = beliefs.line
+    weights = term_weights(terms.bases(day.expected, gain * day.sd, beliefs.level))
+    weights = weights * terms_named("drift", "site_season")
+    reading = np.maximum(offset + gain * day.expected, beliefs.level / 4)
+    usual = np.linalg.norm(weights * terms.USUAL_SD, axis=1)
+    return beliefs.total(weights)[0] / reading, usual / reading

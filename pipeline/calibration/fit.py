@@ -1,0 +1,190 @@
+"""Estimate how each class of monitors errs, and sum up each monitor's history."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+from scipy.linalg import cholesky, solve_triangular
+
+from hazefield.pipeline.arrays import Matrix, Progress, Vector
+from hazefield.pipeline.calibration import terms
+from hazefield.pipeline.calibration.bias import LARGEST_ERROR, Bias
+from hazefield.pipeline.calibration.comparison import Comparison
+from hazefield.pipeline.calibration.parameters import Calibration, Instrument, Summary
+from hazefield.pipeline.calibration.terms import TERMS, Layout, term_weights, terms_named
+from hazefield.pipeline.kalman.likelihood import Observed, likelihood
+from hazefield.pipeline.models.optimise import Unknown, maximise
+from hazefield.pipeline.models.protocol import Estimate
+from hazefield.pipeline.models.transform import rounded
+from hazefield.pipeline.threads import in_threads
+
+BLOCK_MONITORS = 10
+MOST_BLOCKS = 3
+FEWEST_PAIRS = 20
+FEWEST_PAIRED = 5
+# Away from a reference, only what the prediction cannot be blamed for is laid on the instrument.
+BENEFIT_OF_DOUBT = 1.3
+TRIMMED_AT = 2 * LARGEST_ERROR
+
+
+@dataclass(frozen=True)
+class Series:
+    """One class's telling readings, a row each, with the number of its day."""
+
+    rows: Comparison
+    day: Vector
+
+    def __getitem__(self, keep: np.ndarray) -> "Series":
+        return Series(self.rows[keep], self.day[keep])
+
+
+def fit_calibration(
+    days: Sequence[Comparison], level: float, progress: Progress, threads: int = 1
+) -> tuple[Calibration, list[Estimate]]:
+    """From consecutive days."""
+    columns = (np.concatenate([getattr(d, f.name) for d in days]) for f in fields(Comparison))
+    numbers = np.repeat(np.arange(len(days), dtype=float), [len(day.raw) for day in days])
+    everything = Series(rows := Comparison(*columns), numbers)[rows.is_telling]
+    instruments, summaries, estimates = {}, [], []
+    for name in sorted(set(everything.rows.instrument.tolist())):
+        progress(f"calibrating {name}")
+        series = everything[everything.rows.instrument == name]
+        monitors = [series[series.rows.monitor == m] for m in np.unique(series.rows.monitor)]
+        monitors = [_trimmed(monitor, level) for monitor in monitors]
+        gain = _class_line(monitors, Calibration(level=level), 1)[1].value
+        found = _fit_instrument(monitors, level, gain, threads)
+        instruments[name] = Instrument(**{estimate.name: estimate.value for estimate in found})
+        calibration = Calibration(level=level, instruments=instruments)
+        summaries += [summarise(monitor, calibration, gain) for monitor in monitors]
+        estimates += [
+            estimate.model_copy(update={"name": f"calibration.{name}.{estimate.name}"})
+            for estimate in (*_class_line(monitors, calibration, gain), *found)
+        ]
+    return Calibration(level=level, instruments=instruments, summaries=tuple(summaries)), estimates
+
+
+def _trimmed(monitor: Series, level: float) -> Series:
+    """Without the readings that are wildly off the monitor's usual ratio to the prediction."""
+    rows = monitor.rows
+    ratio = np.log((np.maximum(rows.raw, 0) + level / 2) / (rows.expected.clip(0) + level / 2))
+    away = np.abs(ratio - np.median(ratio))
+    return monitor[away <= TRIMMED_AT * max(1.48 * float(np.median(away)), 0.02)]
+
+
+def summarise(monitor: Series, calibration: Calibration, gain: float) -> Summary:
+    """Generalised least squares on the lasting bases, with every passing term in the noise."""
+    rows, instrument = monitor.rows, calibration.of(monitor.rows.instrument[0])
+    values = terms.bases(rows.expected, gain * rows.sd, calibration.level)
+    noise = sum(terms.noise_parts(rows, calibration).values())
+    covariance = np.diag(noise + terms.DAILY_SHARE * values["site"] ** 2)
+    lag = np.abs(np.subtract.outer(monitor.day, monitor.day)).astype(np.intp)
+    for term in (term for term in TERMS if term.persistence < 1):
+        size = terms.term_sd(term, instrument) * values[term.basis]
+        covariance += np.outer(size, size) * (term.persistence ** np.arange(lag.max() + 1))[lag]
+    table = np.column_stack([*(values[b] for b in terms.LASTING_BASES), rows.raw - rows.expected])
+    white = solve_triangular(cholesky(covariance, lower=True), table, lower=True)
+    reduced = np.linalg.qr(white, mode="r")[: len(terms.LASTING_BASES)]
+    numbers = [[rounded(value) for value in row] for row in reduced.tolist()]
+    return Summary.model_validate(
+        {
+            "monitor": rows.monitor[0],
+            "loading": [row[:-1] for row in numbers],
+            "values": [row[-1] for row in numbers],
+        }
+    )
+
+
+def _joined(monitors: Sequence[Series], rows: slice = slice(None)) -> Series:
+    columns = (
+        np.concatenate([getattr(m.rows, f.name)[rows] for m in monitors])
+        for f in fields(Comparison)
+    )
+    return Series(Comparison(*columns), np.concatenate([m.day[rows] for m in monitors]))
+
+
+def _class_line(monitors: Sequence[Series], known: Calibration, gain: float) -> list[Estimate]:
+    """α, β and the probability of any bias, given all the monitors' summaries."""
+    summaries = tuple(summarise(monitor, known, gain) for monitor in monitors)
+    each = _joined(monitors, slice(1)).rows
+    bias = Bias.prior(known.model_copy(update={"summaries": summaries})).joined_by(each)
+    beliefs = bias.beliefs(each[np.arange(1)])
+    (offset, offset_variance), (extra, extra_variance) = (
+        (value.item() for value in beliefs.total(terms_named(name)[None] * unit))
+        for name, unit in (("class_offset", known.level), ("class_gain", 1.0))
+    )
+    figures = {
+        "offset": (offset, offset_variance),
+        "gain": (max(1 + extra, 0.1), extra_variance),
+        "probability_of_bias": (beliefs.biased.item(), 0),
+    }
+    return [
+        Estimate(name=name, value=rounded(value), standard_error=rounded(variance**0.5))
+        for name, (value, variance) in figures.items()
+    ]
+
+
+def _fit_instrument(
+    monitors: Sequence[Series], level: float, gain: float, threads: int
+) -> list[Estimate]:
+    """Maximum likelihood on the monitors that tell most: those beside a reference come first."""
+    name = str(monitors[0].rows.instrument[0])
+    ranked = sorted(monitors, key=lambda m: (-int(m.rows.is_paired.sum()), -len(m.day)))
+    paired = [m[m.rows.is_paired] for m in ranked if m.rows.is_paired.sum() >= FEWEST_PAIRS]
+    chosen = (paired if len(paired) >= FEWEST_PAIRED else ranked)[: MOST_BLOCKS * BLOCK_MONITORS]
+    count = -(-len(chosen) // BLOCK_MONITORS)
+    blocks = [_Block.of(_joined(chosen[n::count]), level, gain) for n in range(count)]
+
+    def objective(values: Mapping[str, float]) -> tuple[float, dict[str, float]]:
+        calibration = Calibration(level=level, instruments={name: Instrument(**values)})
+        parts = in_threads(partial(_log_likelihood, calibration), blocks, threads)
+        return sum(p[0] for p in parts), {
+            k: sum(p[1][k] for p in parts) / v for k, v in values.items()
+        }
+
+    # Only pairs can show that an instrument is better than usual.
+    least = 0.1 if paired else 1
+    usual = Instrument().model_dump()
+    unknowns = [Unknown(key, value, least * value, 2) for key, value in usual.items()]
+    return maximise(objective, unknowns, lambda _: None).estimates
+
+
+@dataclass(frozen=True)
+class _Block:
+    owners: tuple[terms.Owner, ...]
+    rows: Comparison  # in order of days
+    site_variance: Vector
+    loading: Matrix
+    days: list[slice]
+
+    @classmethod
+    def of(cls, series: Series, level: float, gain: float) -> "_Block":
+        series = series[np.argsort(series.day, kind="stable")]
+        rows, site_sd = series.rows, BENEFIT_OF_DOUBT * gain * series.rows.sd
+        layout = Layout(Calibration(level=level)).joined_by(rows)
+        loading = layout.loading(rows, term_weights(terms.bases(rows.expected, site_sd, level)))
+        ends = np.searchsorted(series.day, np.arange(series.day[0], series.day[-1] + 2)).tolist()
+        days = [slice(*pair) for pair in pairwise(ends)]
+        return cls(layout.owners, rows, terms.DAILY_SHARE * site_sd**2, loading, days)
+
+
+def _log_likelihood(calibration: Calibration, block: _Block) -> tuple[float, dict[str, float]]:
+    """The value, and its derivative by the log of each parameter."""
+    layout, parts = Layout(calibration, block.owners), terms.noise_parts(block.rows, calibration)
+    variance, errors = (
+        block.site_variance + sum(parts.values()),
+        block.rows.raw - block.rows.expected,
+    )
+    days = [Observed(block.loading[day], errors[day], variance[day]) for day in block.days]
+    result, dynamics = likelihood(layout.dynamics, days, 0), layout.dynamics
+    by_variance = np.concatenate(result.by_variance)
+    slopes = dict.fromkeys(Instrument.model_fields, 0.0)
+    slopes |= {name: 2 * float(by_variance @ part) for name, part in parts.items()}
+    adjoint = (
+        result.by_prior * dynamics.prior.covariance + result.by_innovation * dynamics.innovation
+    )
+    for (_, term), slope in zip(layout.entries, adjoint.diagonal().tolist(), strict=True):
+        if term.parameter:
+            slopes[term.parameter] += 2 * slope
+    return result.value, slopes

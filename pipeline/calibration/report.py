@@ -1,0 +1,62 @@
+"""What is reported of each calibrated monitor: by day, and over a period."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from hazefield.pipeline.arrays import Labels, Vector
+from hazefield.pipeline.calibration.equivalence import equivalence
+
+
+@dataclass(frozen=True)
+class Calibrated:
+    """One day. A monitor reads `offset + gain · μ`; concentrations are in µg/m³."""
+
+    station: Labels
+    instrument: Labels
+    raw: Vector
+    calibrated: Vector
+    sd: Vector
+    offset: Vector
+    gain: Vector
+    bias: Vector  # at the network's mean level
+    bias_sd: Vector
+    reference: Vector  # the reading of one at the same spot, or NaN
+    drift: Vector  # as a share of its reading; NaN if the kind has no such term
+    usual_drift: Vector  # the sd of that, for a sound monitor
+
+    def columns(self) -> dict[str, list[Any]]:
+        """For JSON."""
+        station, instrument, *numbers = (getattr(self, field.name) for field in fields(self))
+        rounded = (np.where(np.isnan(n), np.array(None), n.round(4)).tolist() for n in numbers)
+        lists = [station.tolist(), instrument.tolist(), *rounded]
+        return {field.name: values for field, values in zip(fields(self), lists, strict=True)}
+
+
+def monitor_reports(
+    days: pd.DataFrame, limit: float, reference_uncertainty: float
+) -> Iterator[dict[str, Any]]:
+    """From `Calibrated`'s columns and `date`, in order of days."""
+    half_width = ndtri(0.975) * days["bias_sd"]
+    days = days.assign(lower=days["bias"] - half_width, upper=days["bias"] + half_width)
+    for (station, instrument), rows in days.groupby(["station", "instrument"]):
+        pairs = rows.dropna(subset="reference")
+        reference = pairs["reference"].to_numpy()
+        # The calibrated value has seen that day's reference, so only the line is put to the test.
+        corrected = (pairs["raw"] - pairs["offset"]) / pairs["gain"]
+        tests = {
+            name: (found := equivalence(reference, y.to_numpy(), limit, reference_uncertainty))
+            and asdict(found)
+            for name, y in (("raw", pairs["raw"]), ("corrected", corrected))
+        }
+        series = rows[["date", "offset", "gain", "bias", "lower", "upper", "drift"]].round(4)
+        yield {
+            "station": station,
+            "instrument": instrument,
+            "days": series.astype(object).where(series.notna(), None).to_dict("records"),
+            "equivalence": tests if tests["raw"] and tests["corrected"] else None,
+        }
