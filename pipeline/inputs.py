@@ -121,7 +121,8 @@ class Inputs:
 
     def stated(self, day: date, names: Labels) -> Vector:
         """The values as the feeds gave them."""
-        return self.values[self._row(day), np.searchsorted(self.stations.names, names)]
+        values: Vector = self.values[self._row(day), np.searchsorted(self.stations.names, names)]
+        return values
 
     def reporting(self, day: date) -> Mask:
         mask: Mask = np.isfinite(self.values[self._row(day)])

@@ -24,7 +24,8 @@ class Comparison:
 
     @property
     def is_paired(self) -> Mask:
-        return self.sd == 0
+        is_paired: Mask = self.sd == 0
+        return is_paired
 
 
 def beside(monitors: Places, references: DayReadings) -> Vector:

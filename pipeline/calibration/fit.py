@@ -6,7 +6,7 @@ from functools import partial
 from itertools import pairwise
 
 import numpy as np
-from scipy.linalg import cholesky, solve_triangular
+from scipy.linalg import cholesky, qr, solve_triangular
 
 from hazefield.pipeline.arrays import Matrix, Progress, Vector
 from hazefield.pipeline.calibration import terms
@@ -85,7 +85,7 @@ def summarise(monitor: Series, calibration: Calibration, gain: float) -> Summary
         covariance += np.outer(size, size) * (term.persistence ** np.arange(lag.max() + 1))[lag]
     table = np.column_stack([*(values[b] for b in terms.LASTING_BASES), rows.raw - rows.expected])
     white = solve_triangular(cholesky(covariance, lower=True), table, lower=True)
-    reduced = np.linalg.qr(white, mode="r")[: len(terms.LASTING_BASES)]
+    reduced = qr(white, mode="r")[0][: len(terms.LASTING_BASES)]
     numbers = [[rounded(value) for value in row] for row in reduced.tolist()]
     return Summary.model_validate(
         {
@@ -111,7 +111,7 @@ def _class_line(monitors: Sequence[Series], known: Calibration, gain: float) -> 
     bias = Bias.prior(known.model_copy(update={"summaries": summaries})).joined_by(each)
     beliefs = bias.beliefs(each[np.arange(1)])
     (offset, offset_variance), (extra, extra_variance) = (
-        (value.item() for value in beliefs.total(terms_named(name)[None] * unit))
+        (value.item() for value in beliefs.total(np.where(terms_named(name)[None], unit, 0.0)))
         for name, unit in (("class_offset", known.level), ("class_gain", 1.0))
     )
     figures = {

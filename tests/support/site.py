@@ -184,3 +184,23 @@ def real_site(folder, data, observations="observations.csv", **settings):
     region = data / "region.geojson"
     grid = {"resolution_km": 20} | ({"region": region} if region.exists() else {})
     return Site(folder).configure(**({"feeds": [feed], "grid": grid} | settings))
+
+
+def real_network(shared, name):
+    """The station list and a year of readings."""
+    folder, file, year, where = {
+        "piemonte": ("piemonte_2004", "observations.csv", 2004, "station == station"),
+        "po_valley": (
+            "italy_2018_2020",
+            "observations.csv.gz",
+            2019,
+            "climate_zone == 'Pianura padana'",
+        ),
+        "lombardy": ("italy_2018_2020", "observations.csv.gz", 2019, "region == 'Lombardia'"),
+        "poland": ("poland_2009_2012", "observations.csv.gz", 2011, "station == station"),
+    }[name]
+    stations = pd.read_csv(shared / "data" / folder / "stations.csv").query(where)
+    readings = pd.read_csv(shared / "data" / folder / file)
+    readings = readings[readings["date"].str.startswith(str(year))]
+    readings = readings[readings["station"].isin(stations["station"])]
+    return stations[stations["station"].isin(readings["station"])], readings

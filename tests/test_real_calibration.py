@@ -1,0 +1,55 @@
+"""Calibration on real networks: with simulated monitors, and with Poland's real ones."""
+
+import pandas as pd
+import pytest
+
+from support.monitors import CALIBRATION, rmse, with_monitors
+from support.site import Site, real_network
+
+
+def calibrated(site, stations, feed, truth):
+    table = site.fill(stations, feed).configure(calibration=CALIBRATION).table("calibrated")
+    return table.merge(truth).assign(fixed=lambda table: 1.3 * table["raw"])
+
+
+@pytest.mark.parametrize(
+    ("network", "share"),
+    [("piemonte", 0.85), pytest.param("po_valley", 0.65, marks=pytest.mark.slow)],
+)
+def test_teoms_are_calibrated_better_than_by_a_fixed_factor(site, shared, network, share):
+    table = calibrated(site, *with_monitors(*real_network(shared, network)))
+    explained = 1 - rmse(table, "calibrated") ** 2 / table["truth"].var()
+    coverage = ((table["calibrated"] - table["truth"]).abs() < 1.96 * table["sd"]).mean()
+    print({name: rmse(table, name) for name in ("raw", "fixed", "calibrated")}, explained, coverage)
+    assert explained >= 0.90
+    assert rmse(table, "calibrated") <= share * rmse(table, "fixed")
+    assert coverage >= 0.90
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("network", ["piemonte", "po_valley"])
+def test_monitors_that_are_only_noisy_come_to_no_harm(site, shared, network):
+    noisy = with_monitors(*real_network(shared, network), offset=0, gain=1, wander=0)
+    table = calibrated(site, *noisy)
+    print(rmse(table, "raw"), rmse(table, "calibrated"))
+    assert rmse(table, "calibrated") <= 3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("network", ["piemonte", "po_valley"])
+def test_calibrated_maps_beat_ignoring_the_bias_and_dropping_the_monitors(
+    tmp_path, shared, network
+):
+    stations, feed, _ = with_monitors(*real_network(shared, network))
+    references = stations.query("instrument == 'gravimetric'")
+    errors = {"calibrated": [], "ignored": [], "dropped": []}
+    for way, rows in errors.items():
+        for fold in range(4):
+            held_out = references.iloc[fold::4]
+            listed = (references if way == "dropped" else stations).drop(held_out.index)
+            site = Site(tmp_path / f"{way}{fold}").fill(listed, feed)
+            site.configure(calibration=CALIBRATION if way == "calibrated" else None)
+            rows.append(site.predict(held_out).merge(feed.rename(columns={"value": "truth"})))
+    found = {way: rmse(pd.concat(rows), "mean") for way, rows in errors.items()}
+    print(found)
+    assert found["calibrated"] < min(found["ignored"], found["dropped"])
