@@ -53,3 +53,29 @@ def test_calibrated_maps_beat_ignoring_the_bias_and_dropping_the_monitors(
     found = {way: rmse(pd.concat(rows), "mean") for way, rows in errors.items()}
     print(found)
     assert found["calibrated"] < min(found["ignored"], found["dropped"])
+
+
+@pytest.mark.slow
+def test_polands_monitors_come_to_no_harm_alone_and_gain_beside_a_sampler(tmp_path, shared):
+    stations, feed = real_network(shared, "poland")
+    stations = stations[stations["duplicate_of"].isna()]
+    sampled = feed[feed["station"].str.endswith("_G")].rename(columns={"value": "truth"})
+    truth = sampled.assign(station=sampled["station"].str[:-1] + "A")
+    pairs = truth.merge(feed)["station"].value_counts().sort_index()
+    paired = pairs.index[pairs >= 30]
+
+    def errors(name, hidden):
+        listed = stations[~stations["station"].isin(hidden.str[:-1] + "G")]
+        table = calibrated(Site(tmp_path / name), listed, feed, truth)
+        table = table[table["station"].isin(hidden if len(hidden) else paired)]
+        squares = table[["raw", "calibrated"]].sub(table["truth"], axis=0) ** 2
+        return squares.set_index(table["station"])
+
+    present = errors("present", paired[:0]).mean() ** 0.5
+    alone = pd.concat(errors(str(fold), paired[fold::3]) for fold in range(3))
+    overall, each = alone.mean() ** 0.5, alone.groupby("station").mean() ** 0.5
+    ratios = each["calibrated"] / each["raw"]
+    print(len(paired), present.to_dict(), overall.to_dict(), ratios.round(2).tolist())
+    assert present["calibrated"] < present["raw"]
+    assert overall["calibrated"] <= overall["raw"]
+    assert ratios.max() <= 1.25

@@ -20,6 +20,8 @@ from hazefield.pipeline.kalman.system import Gaussian
 # Calibration comes before screening, so a wild reading must count for little here.
 LARGEST_ERROR = 4.0
 LEAST_GAIN = 0.1
+# Correcting a sound monitor is worse than leaving a slight bias in place.
+PRIOR_ODDS_OF_BIAS = 0.25
 OF_CLASS = np.array([term.scope == "class" for term in TERMS])
 IS_LASTING = np.array([term.persistence == 1 for term in TERMS])
 
@@ -40,8 +42,8 @@ class Beliefs:
 
     def bias_at(self, concentration: Vector | float) -> tuple[Vector, Vector]:
         """How much too high each monitor reads in that air, in µg/m³, and the variance."""
-        air, none = np.broadcast_to(concentration, self.biased.shape), np.zeros(len(self.biased))
-        return self.total(term_weights(terms.bases(air, none, self.level)))
+        air = np.broadcast_to(concentration, self.biased.shape)
+        return self.total(term_weights(terms.bias_bases(air, self.level)))
 
     @cached_property
     def line(self) -> tuple[Vector, Vector]:
@@ -66,10 +68,11 @@ class Bias:
         if not len((day := day[day.is_telling]).raw):
             return Bias(layout, state)
         calibration = layout.calibration
-        site_sd = bias.beliefs(day).line[1] * day.sd
-        weights = term_weights(terms.bases(day.expected, site_sd, calibration.level))
-        noise = terms.DAILY_SHARE * site_sd**2 + sum(terms.noise_parts(day, calibration).values())
-        loading = layout.loading(day, weights)
+        bases = terms.bases(day, calibration)
+        noise = terms.DAILY_SHARE * bases["site"] ** 2 + sum(
+            terms.noise_parts(day, calibration).values()
+        )
+        loading = layout.loading(day, term_weights(bases))
         innovation = innovate(state, loading, np.diag(noise), day.raw - day.expected)
         residual, variance = innovation.leave_one_out
         excess = np.maximum(residual**2 / (LARGEST_ERROR**2 * variance) - 1, 0)
@@ -79,7 +82,7 @@ class Bias:
         return Bias(layout, update(state, innovation))
 
     def beliefs(self, day: Comparison) -> Beliefs:
-        """A class is as likely as not to have no bias at all, until the readings say otherwise.
+        """A class most likely has no bias at all, until the readings say otherwise.
 
         That hypothesis is the state given that the class's terms are 0. Its Bayes factor is the
         ratio of their posterior to their prior density at 0 (Savage and Dickey).
@@ -91,7 +94,9 @@ class Bias:
         centre, spread = mean[:, lasting], covariance[:, lasting][:, :, lasting]
         distance = np.sum(centre * np.linalg.solve(spread, centre[..., None])[..., 0], axis=1)
         vague = sum(math.log(term.sd**2) for term, of in zip(TERMS, lasting, strict=True) if of)
-        biased = expit((distance + np.linalg.slogdet(spread)[1] - vague) / 2)
+        biased = expit(
+            (distance + np.linalg.slogdet(spread)[1] - vague) / 2 + math.log(PRIOR_ODDS_OF_BIAS)
+        )
 
         cross = covariance[:, OF_CLASS]
         weights = np.linalg.solve(cross[:, :, OF_CLASS], cross)
@@ -122,7 +127,7 @@ class Bias:
         rows = [day.monitor.tolist().index(s.monitor) for s in summaries for _ in s.values]
         on_bases = np.vstack([summary.loading for summary in summaries]).T
         by_basis = dict(zip(terms.LASTING_BASES, on_bases, strict=True))
-        weights = term_weights({"level": np.zeros(len(rows)), **by_basis}) * IS_LASTING
+        weights = term_weights(by_basis) * IS_LASTING
         loading = layout.loading(day[np.array(rows)], weights)
         values = np.concatenate([summary.values for summary in summaries])
         return Bias(layout, update(state, innovate(state, loading, np.eye(len(rows)), values)))
@@ -135,7 +140,7 @@ def drift(beliefs: Beliefs, day: Comparison) -> tuple[Vector, Vector]:
     be told from drift, so it counts in both.
     """
     offset, gain = beliefs.line
-    weights = term_weights(terms.bases(day.expected, gain * day.sd, beliefs.level))
+    weights = term_weights(terms.bias_bases(day.expected, beliefs.level) | {"site": gain * day.sd})
     weights = weights * terms_named("drift", "site_season")
     reading = np.maximum(offset + gain * day.expected, beliefs.level / 4)
     usual = np.linalg.norm(weights * terms.USUAL_SD, axis=1)

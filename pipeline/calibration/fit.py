@@ -26,6 +26,8 @@ FEWEST_PAIRS = 20
 FEWEST_PAIRED = 5
 # Away from a reference, only what the prediction cannot be blamed for is laid on the instrument.
 BENEFIT_OF_DOUBT = 1.3
+# The gain sizes the errors from which it is estimated.
+GAIN_ROUNDS = 3
 TRIMMED_AT = 2 * LARGEST_ERROR
 
 
@@ -47,22 +49,35 @@ def fit_calibration(
     columns = (np.concatenate([getattr(d, f.name) for d in days]) for f in fields(Comparison))
     numbers = np.repeat(np.arange(len(days), dtype=float), [len(day.raw) for day in days])
     everything = Series(rows := Comparison(*columns), numbers)[rows.is_telling]
+    alone = everything.rows[~everything.rows.is_paired]
+    usual = Calibration(level=level)
+    if len(alone.sd):
+        share = float(alone.sd.mean()) / max(float(alone.expected.mean()), level / 10)
+        usual = Calibration(level=level, site_sd=rounded(share))
     instruments, summaries, estimates = {}, [], []
     for name in sorted(set(everything.rows.instrument.tolist())):
         progress(f"calibrating {name}")
         series = everything[everything.rows.instrument == name]
         monitors = [series[series.rows.monitor == m] for m in np.unique(series.rows.monitor)]
         monitors = [_trimmed(monitor, level) for monitor in monitors]
-        gain = _class_line(monitors, Calibration(level=level), 1)[1].value
-        found = _fit_instrument(monitors, level, gain, threads)
-        instruments[name] = Instrument(**{estimate.name: estimate.value for estimate in found})
-        calibration = Calibration(level=level, instruments=instruments)
-        summaries += [summarise(monitor, calibration, gain) for monitor in monitors]
+        gain = 1.0
+        for _ in range(GAIN_ROUNDS):
+            gain = _class_line(monitors, _with_gain(usual, name, gain))[1].value
+        found = _fit_instrument(monitors, usual, gain, threads)
+        instruments[name] = Instrument(gain=gain, **{e.name: e.value for e in found})
+        calibration = usual.model_copy(update={"instruments": instruments})
+        summaries += [summarise(monitor, calibration) for monitor in monitors]
         estimates += [
             estimate.model_copy(update={"name": f"calibration.{name}.{estimate.name}"})
-            for estimate in (*_class_line(monitors, calibration, gain), *found)
+            for estimate in (*_class_line(monitors, calibration), *found)
         ]
-    return Calibration(level=level, instruments=instruments, summaries=tuple(summaries)), estimates
+    return usual.model_copy(
+        update={"instruments": instruments, "summaries": tuple(summaries)}
+    ), estimates
+
+
+def _with_gain(usual: Calibration, name: str, gain: float) -> Calibration:
+    return usual.model_copy(update={"instruments": {name: Instrument(gain=gain)}})
 
 
 def _trimmed(monitor: Series, level: float) -> Series:
@@ -73,10 +88,10 @@ def _trimmed(monitor: Series, level: float) -> Series:
     return monitor[away <= TRIMMED_AT * max(1.48 * float(np.median(away)), 0.02)]
 
 
-def summarise(monitor: Series, calibration: Calibration, gain: float) -> Summary:
+def summarise(monitor: Series, calibration: Calibration) -> Summary:
     """Generalised least squares on the lasting bases, with every passing term in the noise."""
     rows, instrument = monitor.rows, calibration.of(monitor.rows.instrument[0])
-    values = terms.bases(rows.expected, gain * rows.sd, calibration.level)
+    values = terms.bases(rows, calibration)
     noise = sum(terms.noise_parts(rows, calibration).values())
     covariance = np.diag(noise + terms.DAILY_SHARE * values["site"] ** 2)
     lag = np.abs(np.subtract.outer(monitor.day, monitor.day)).astype(np.intp)
@@ -104,9 +119,9 @@ def _joined(monitors: Sequence[Series], rows: slice = slice(None)) -> Series:
     return Series(Comparison(*columns), np.concatenate([m.day[rows] for m in monitors]))
 
 
-def _class_line(monitors: Sequence[Series], known: Calibration, gain: float) -> list[Estimate]:
+def _class_line(monitors: Sequence[Series], known: Calibration) -> list[Estimate]:
     """α, β and the probability of any bias, given all the monitors' summaries."""
-    summaries = tuple(summarise(monitor, known, gain) for monitor in monitors)
+    summaries = tuple(summarise(monitor, known) for monitor in monitors)
     each = _joined(monitors, slice(1)).rows
     bias = Bias.prior(known.model_copy(update={"summaries": summaries})).joined_by(each)
     beliefs = bias.beliefs(each[np.arange(1)])
@@ -126,7 +141,7 @@ def _class_line(monitors: Sequence[Series], known: Calibration, gain: float) -> 
 
 
 def _fit_instrument(
-    monitors: Sequence[Series], level: float, gain: float, threads: int
+    monitors: Sequence[Series], usual: Calibration, gain: float, threads: int
 ) -> list[Estimate]:
     """Maximum likelihood on the monitors that tell most: those beside a reference come first."""
     name = str(monitors[0].rows.instrument[0])
@@ -134,10 +149,11 @@ def _fit_instrument(
     paired = [m[m.rows.is_paired] for m in ranked if m.rows.is_paired.sum() >= FEWEST_PAIRS]
     chosen = (paired if len(paired) >= FEWEST_PAIRED else ranked)[: MOST_BLOCKS * BLOCK_MONITORS]
     count = -(-len(chosen) // BLOCK_MONITORS)
-    blocks = [_Block.of(_joined(chosen[n::count]), level, gain) for n in range(count)]
+    lenient = _with_gain(usual, name, BENEFIT_OF_DOUBT * gain)
+    blocks = [_Block.of(_joined(chosen[n::count]), lenient) for n in range(count)]
 
     def objective(values: Mapping[str, float]) -> tuple[float, dict[str, float]]:
-        calibration = Calibration(level=level, instruments={name: Instrument(**values)})
+        calibration = Calibration(level=usual.level, instruments={name: Instrument(**values)})
         parts = in_threads(partial(_log_likelihood, calibration), blocks, threads)
         return sum(p[0] for p in parts), {
             k: sum(p[1][k] for p in parts) / v for k, v in values.items()
@@ -145,8 +161,8 @@ def _fit_instrument(
 
     # Only pairs can show that an instrument is better than usual.
     least = 0.1 if paired else 1
-    usual = Instrument().model_dump()
-    unknowns = [Unknown(key, value, least * value, 2) for key, value in usual.items()]
+    starts = Instrument().model_dump(exclude={"gain"})
+    unknowns = [Unknown(key, value, least * value, 2) for key, value in starts.items()]
     return maximise(objective, unknowns, lambda _: None).estimates
 
 
@@ -159,14 +175,14 @@ class _Block:
     days: list[slice]
 
     @classmethod
-    def of(cls, series: Series, level: float, gain: float) -> "_Block":
+    def of(cls, series: Series, calibration: Calibration) -> "_Block":
         series = series[np.argsort(series.day, kind="stable")]
-        rows, site_sd = series.rows, BENEFIT_OF_DOUBT * gain * series.rows.sd
-        layout = Layout(Calibration(level=level)).joined_by(rows)
-        loading = layout.loading(rows, term_weights(terms.bases(rows.expected, site_sd, level)))
+        rows, bases = series.rows, terms.bases(series.rows, calibration)
+        layout = Layout(calibration).joined_by(rows)
+        loading = layout.loading(rows, term_weights(bases))
         ends = np.searchsorted(series.day, np.arange(series.day[0], series.day[-1] + 2)).tolist()
         days = [slice(*pair) for pair in pairwise(ends)]
-        return cls(layout.owners, rows, terms.DAILY_SHARE * site_sd**2, loading, days)
+        return cls(layout.owners, rows, terms.DAILY_SHARE * bases["site"] ** 2, loading, days)
 
 
 def _log_likelihood(calibration: Calibration, block: _Block) -> tuple[float, dict[str, float]]:

@@ -20,6 +20,7 @@ class Instrument(Stored):
     spread: Share = 0.04  # between monitors, lasting
     drift: Share = 0.03  # of each monitor, over months
     wander: Share = 0.03  # of all together, over days
+    gain: Share = 1.0  # as fitted; it only sizes the prediction's errors
 
 
 class Summary(Stored):
@@ -32,6 +33,7 @@ class Summary(Stored):
 
 class Calibration(Stored):
     level: Annotated[float, Field(gt=0)]  # the network's mean, in µg/m³
+    site_sd: Share = 0.3  # of the references' prediction at a monitor, as a share of it
     instruments: dict[str, Instrument] = Field(default_factory=dict)
     summaries: tuple[Summary, ...] = ()
 

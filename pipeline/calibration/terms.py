@@ -22,7 +22,7 @@ from hazefield.pipeline.calibration.parameters import Calibration, Instrument
 from hazefield.pipeline.kalman.system import Dynamics, Gaussian
 
 Scope = Literal["network", "class", "monitor"]
-LASTING_BASES = ("offset", "gain", "site", "site_slope")
+LASTING_BASES = ("offset", "gain", "site_level", "site_slope")
 
 
 class Term(NamedTuple):
@@ -37,7 +37,7 @@ class Term(NamedTuple):
 # Site terms are shares of the predictive variance. With whole stations held out, about a third of
 # it lasts. Some is common to all monitors, so that many of them prove no more than they can.
 TERMS = (
-    Term("shared_level", "network", "site", 1, math.sqrt(0.05)),
+    Term("shared_level", "network", "site_level", 1, math.sqrt(0.05)),
     Term("shared_slope", "network", "site_slope", 1, math.sqrt(0.02)),
     Term("shared_season", "network", "site", 0.95, math.sqrt(0.03)),
     Term("shared_day", "network", "site", 0.3, math.sqrt(0.08)),
@@ -48,12 +48,11 @@ TERMS = (
     Term("offset", "monitor", "offset", 1, 0.5, "spread"),
     Term("gain", "monitor", "gain", 1, 1, "spread"),
     Term("drift", "monitor", "level", 0.98, 1, "drift"),
-    Term("site_level", "monitor", "site", 1, math.sqrt(0.35)),
+    Term("site_level", "monitor", "site_level", 1, math.sqrt(0.35)),
     Term("site_slope", "monitor", "site_slope", 1, math.sqrt(0.1)),
     Term("site_season", "monitor", "site", 0.95, math.sqrt(0.15)),
 )
 DAILY_SHARE = 0.6
-LOG_LEVEL_SD = 0.4
 
 
 class Owner(NamedTuple):
@@ -70,16 +69,36 @@ def owners_of(day: Comparison, scope: Scope) -> list[Owner]:
     return [Owner(scope, name if scope == "monitor" else "", kind) for name, kind in pairs]
 
 
-def bases(expected: Vector, site_sd: Vector, level: float) -> dict[str, Vector]:
-    """In µg/m³. `site_sd` is the prediction's, as the monitor sees it through its gain."""
-    offset_level = (np.maximum(expected, 0) + level / 2) / 1.5
+def bias_bases(expected: Vector, level: float) -> dict[str, Vector]:
+    """In µg/m³."""
     return {
         "offset": np.full(len(expected), level),
         "gain": expected,
-        "level": offset_level,
-        "site": site_sd,
-        "site_slope": site_sd * np.log(offset_level / level) / LOG_LEVEL_SD,
+        "level": (np.maximum(expected, 0) + level / 2) / 1.5,
     }
+
+
+def bases(day: Comparison, calibration: Calibration) -> dict[str, Vector]:
+    """With those of the prediction's error, as the monitor sees it through its gain.
+
+    The lasting ones are lines in m too, whose size never changes. Were their shape to differ at
+    all from a bias's, a long series would seem to tell the two apart.
+    """
+    level, gain = calibration.level, of_classes(day, calibration, "gain")
+    lasting = np.where(day.is_paired, 0, gain * calibration.site_sd)
+    return bias_bases(day.expected, level) | {
+        "site": gain * day.sd,
+        "site_level": lasting * day.expected,
+        "site_slope": lasting * (day.expected - level),
+    }
+
+
+def of_classes(day: Comparison, calibration: Calibration, parameter: str) -> Vector:
+    names, index = np.unique(day.instrument, return_inverse=True)
+    values: Vector = np.array(
+        [getattr(calibration.of(name), parameter) for name in names.tolist()]
+    )[index]
+    return values
 
 
 def term_sd(term: Term, instrument: Instrument) -> float:
@@ -91,10 +110,7 @@ USUAL_SD = np.array([term_sd(term, Instrument()) for term in TERMS])
 
 def noise_parts(day: Comparison, calibration: Calibration) -> dict[str, Vector]:
     """The instrument's variance from day to day, by the parameter that sets it."""
-    classes = {name: calibration.of(name) for name in set(day.instrument.tolist())}
-    absolute, relative = np.reshape(
-        [(classes[n].noise, classes[n].relative_noise) for n in day.instrument.tolist()], (-1, 2)
-    ).T
+    absolute, relative = (of_classes(day, calibration, p) for p in ("noise", "relative_noise"))
     return {
         "noise": (absolute * calibration.level) ** 2,
         "relative_noise": (relative * day.expected) ** 2,
@@ -147,7 +163,9 @@ class Layout:
 
 
 def term_weights(values: dict[str, Vector]) -> Matrix:
-    return np.column_stack([values[term.basis] for term in TERMS])
+    """A basis that is not given counts as 0."""
+    none = np.zeros(len(values["offset"]))
+    return np.column_stack([values.get(term.basis, none) for term in TERMS])
 
 
 def terms_named(*names: str) -> Mask:
