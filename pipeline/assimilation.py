@@ -57,7 +57,7 @@ def _calibrated_before(
         day.instrument,
         day.raw,
         *correction.weighed(outcome.readings.values[monitors], others),
-        *beliefs.line,
+        *correction.line,
         at_mean,
         np.sqrt(variance_at_mean),
         np.where(day.is_paired & day.is_telling, day.expected, np.nan),

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -40,16 +39,19 @@ class Beliefs:
         variance = np.einsum("ri,rij,rj->r", weights, self.covariance, weights)
         return np.sum(weights * self.mean, axis=1), np.maximum(variance, 0)
 
+    def weights_at(self, concentration: Vector | float) -> Matrix:
+        """Of the terms in a bias."""
+        air = np.broadcast_to(concentration, self.biased.shape)
+        return term_weights(terms.bias_bases(air, self.level))
+
     def bias_at(self, concentration: Vector | float) -> tuple[Vector, Vector]:
         """How much too high each monitor reads in that air, in µg/m³, and the variance."""
-        air = np.broadcast_to(concentration, self.biased.shape)
-        return self.total(term_weights(terms.bias_bases(air, self.level)))
+        return self.total(self.weights_at(concentration))
 
-    @cached_property
-    def line(self) -> tuple[Vector, Vector]:
-        """α and β in y = α + β·μ."""
-        offset = self.bias_at(0)[0]
-        return offset, np.maximum(1 + self.bias_at(1)[0] - offset, LEAST_GAIN)
+    def line_of(self, shares: Matrix | float) -> tuple[Vector, Vector]:
+        """α and β in y = α + β·μ, from that share of each term."""
+        offset, at_one = (self.total(shares * self.weights_at(air))[0] for air in (0, 1))
+        return offset, np.maximum(1 + at_one - offset, LEAST_GAIN)
 
 
 @dataclass(frozen=True)
@@ -139,7 +141,7 @@ def drift(beliefs: Beliefs, day: Comparison) -> tuple[Vector, Vector]:
     Also the sd of that for a sound monitor. Away from a reference the site's own season cannot
     be told from drift, so it counts in both.
     """
-    offset, gain = beliefs.line
+    offset, gain = beliefs.line_of(1)
     weights = term_weights(terms.bias_bases(day.expected, beliefs.level) | {"site": gain * day.sd})
     weights = weights * terms_named("drift", "site_season")
     reading = np.maximum(offset + gain * day.expected, beliefs.level / 4)

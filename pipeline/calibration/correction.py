@@ -6,15 +6,20 @@ from typing import Self
 
 import numpy as np
 
-from hazefield.pipeline.arrays import Vector
+from hazefield.pipeline.arrays import Matrix, Vector
 from hazefield.pipeline.calibration import terms
-from hazefield.pipeline.calibration.bias import Beliefs, Bias
+from hazefield.pipeline.calibration.bias import OF_CLASS, Beliefs, Bias
 from hazefield.pipeline.calibration.comparison import Comparison
 from hazefield.pipeline.history import DayReadings, StandIns
 from hazefield.pipeline.models.transform import Predictive, Transform
 
 # The field's errors have heavy tails: a monitor far from its prediction is most often right.
 TAIL_DEGREES = 4.0
+TYPICAL_LEVELS = (0.5, 1, 2)
+# Each part of a bias is corrected somewhat from the first number, and in full from the second.
+CLEAR_FROM_SDS, KNOWN_FROM_SHARES = (1.5, 2.5), (0.75, 0.9)
+# A monitor may be quieter than its class. Weighing it so keeps most of the gain, and spares it.
+QUIETER = 0.4
 
 
 def inverted(readings: DayReadings, offset: Vector, gain: Vector) -> DayReadings:
@@ -37,20 +42,44 @@ class Correction:
     day: Comparison
     beliefs: Beliefs
     noise: Vector  # the variance of its reading, in (µg/m³)²
+    prior_sd: Matrix  # `[reading, term]`
 
     @classmethod
     def by(cls, bias: Bias, day: Comparison) -> Self:
         parts = terms.noise_parts(day, bias.layout.calibration).values()
-        return cls(day, bias.beliefs(day), np.sum(list(parts), axis=0))
+        prior_sd = bias.layout.sd[bias.layout.columns(day)]
+        return cls(day, bias.beliefs(day), np.sum(list(parts), axis=0), prior_sd)
+
+    @cached_property
+    def line(self) -> tuple[Vector, Vector]:
+        """The α and β that are applied: only what will hardly harm a sound monitor.
+
+        Its class's bias, if that is clearly larger than what it may differ by; and its own, once
+        that is well known, which away from a reference it seldom is.
+        """
+        beliefs = self.beliefs
+        weights = [beliefs.weights_at(beliefs.level * share) for share in TYPICAL_LEVELS]
+        bias, variance = np.transpose([beliefs.total(w) for w in weights], (1, 0, 2))
+        of_class = np.array([beliefs.total(w * OF_CLASS)[0] for w in weights])
+        scatter = np.sum(variance + (bias - of_class) ** 2, axis=0)
+        class_share = np.interp(
+            np.sqrt(np.sum(of_class**2, axis=0) / scatter), CLEAR_FROM_SDS, (0, 1)
+        )
+        at_first = np.sum(np.square(np.multiply(weights, self.prior_sd * ~OF_CLASS)), axis=(0, 2))
+        own_share = np.interp(1 - variance.sum(axis=0) / at_first, KNOWN_FROM_SHARES, (0, 1))
+        own_share = np.where(self.day.is_paired, 1, own_share)[:, None]
+        return beliefs.line_of(own_share + (1 - own_share) * class_share[:, None] * OF_CLASS)
 
     @cached_property
     def doubt(self) -> Vector:
-        """The variance of its line, at the day's level."""
-        return self.beliefs.bias_at(self.day.expected)[1]
+        """The mean square error of that line, at the day's level."""
+        (offset, gain), air = self.line, self.day.expected
+        bias, variance = self.beliefs.bias_at(air)
+        return variance + (offset + (gain - 1) * air - bias) ** 2
 
     def applied(self, readings: DayReadings, scale: Transform) -> DayReadings:
         """All the day's readings, each monitor's with the variance that it has gained."""
-        monitors, (offset, gain) = readings.needs_calibration, self.beliefs.line
+        monitors, (offset, gain) = readings.needs_calibration, self.line
         readings, variance = inverted(readings, offset, gain), np.zeros(len(monitors))
         slope = scale.slope(np.maximum(readings.values[monitors], 0)) / gain
         variance[monitors] = (self.noise + self.doubt) * slope**2
@@ -60,10 +89,11 @@ class Correction:
 
     def weighed(self, values: Vector, others: Predictive) -> tuple[Vector, Vector]:
         """The best estimate and its sd: the corrected readings, against what all others say."""
-        scale, gain = others.scale, self.beliefs.line[1]
+        scale, gain = others.scale, self.line[1]
         z, noise = scale.forward(values), self.noise * (scale.slope(values.clip(0)) / gain) ** 2
         square = (z - others.location) ** 2 / (others.variance + noise)
         variance = others.variance * (TAIL_DEGREES + square) / (TAIL_DEGREES + 1)
-        weight = variance / (variance + noise)
-        law = Predictive(others.location + weight * (z - others.location), weight * noise, scale)
+        weight = variance / (variance + QUIETER * noise)
+        error = weight**2 * noise + (1 - weight) ** 2 * variance
+        law = Predictive(others.location + weight * (z - others.location), error, scale)
         return law.mean(), np.sqrt(law.sd() ** 2 + self.doubt / gain**2)
