@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from hazefield.pipeline.arrays import Mask, Vector
+from hazefield.pipeline.arrays import Mask, Matrix, Vector
 from hazefield.pipeline.models.transform import Transform
 from hazefield.pipeline.places import NOWHERE, Places
 
@@ -76,3 +76,12 @@ def network_of(history: History) -> Places:
         if new.any():
             network = network.followed_by(readings.places[new])
     return network
+
+
+def as_table(history: History, network: Places) -> Matrix:
+    """`[day, site]` in µg/m³; NaN is no reading. Sites outside the network are left out."""
+    table = np.full((len(history), len(network)), np.nan)
+    for row, readings in zip(table, history, strict=True):
+        sites = network.find(readings.places)
+        row[sites[sites >= 0]] = readings.values[sites >= 0]
+    return table

@@ -14,9 +14,8 @@ from hazefield.pipeline.errors import InputError
 from hazefield.pipeline.geostat.daily_kriging import ordinary_kriging, pooled_variogram
 from hazefield.pipeline.inputs import Inputs
 from hazefield.pipeline.models.protocol import Model
+from hazefield.pipeline.places import SAME_SPOT_KM
 from hazefield.pipeline.walk import walk
-
-SAME_SPOT_KM = 0.1
 
 Fitter = Callable[[Inputs], Model]
 Scores = dict[str, float | int | None]

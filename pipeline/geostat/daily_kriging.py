@@ -8,7 +8,7 @@ from scipy.optimize import nnls
 
 from hazefield.pipeline.arrays import Matrix, Vector
 from hazefield.pipeline.geostat.matern import matern
-from hazefield.pipeline.history import History, network_of
+from hazefield.pipeline.history import History, as_table, network_of
 from hazefield.pipeline.places import Places
 
 LAG_COUNT = 15
@@ -29,11 +29,8 @@ class Variogram:
 def pooled_variogram(history: History) -> Variogram:
     """Matheron's estimate over same-day pairs, fitted with weights pairs / distance."""
     network = network_of(history)
-    values = np.zeros((len(history), len(network)))
-    present = np.zeros_like(values)
-    for row, readings in enumerate(history):
-        columns = network.find(readings.places)
-        values[row, columns], present[row, columns] = readings.values, 1
+    table = as_table(history, network)
+    values, present = np.nan_to_num(table), np.isfinite(table).astype(np.float64)
     upper = np.triu_indices(len(network), 1)
     squares = (values**2).T @ present
     halves = ((squares + squares.T) / 2 - values.T @ values)[upper]

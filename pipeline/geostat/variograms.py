@@ -1,0 +1,85 @@
+"""Variogram models. Two readings a lag h apart have γ(h) = nugget + structure(h).
+
+With u = |h| / r, the structure is `sill` times:
+
+    exponential    1 − exp(−2u)
+    gaussian       1 − exp(−2u²)
+    spherical      1.5·u − 0.5·u³, and 1 beyond u = 1
+    matern         1 − ρ(|h|) of `matern.py`, with any smoothness
+    bessel         the same with smoothness 1: 1 − v·K₁(v), v = √8·u
+    linear         u, without bound: only sill / r has a meaning
+
+So at the range r (km) the correlation is near 0.13, and for the spherical model 0.
+"""
+
+from abc import abstractmethod
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field
+
+from hazefield.pipeline.arrays import Matrix
+from hazefield.pipeline.geostat.matern import matern
+from hazefield.pipeline.geostat.names import IsotropicShape
+from hazefield.pipeline.models.transform import Stored, rounded
+
+
+class Variogram(Stored):
+    nugget: Annotated[float, Field(ge=0)]
+
+    @abstractmethod
+    def structure(self, east_km: Matrix, north_km: Matrix) -> Matrix: ...
+
+    @property
+    @abstractmethod
+    def plateau(self) -> float:
+        """The structure's limit at long lags; it may be infinite."""
+
+    @abstractmethod
+    def times(self, factor: float) -> Self: ...
+
+    def between(self, a: Matrix, b: Matrix) -> Matrix:
+        """The structure from each point of `a` to each of `b`."""
+        return self.structure(a[:, :1] - b[:, 0], a[:, 1:] - b[:, 1])
+
+
+class Isotropic(Variogram):
+    shape: IsotropicShape
+    sill: Annotated[float, Field(ge=0)]
+    range_km: Annotated[float, Field(gt=0)]
+    smoothness: Annotated[float, Field(gt=0, le=10)] = 0.5  # of the Matérn shape
+
+    def structure(self, east_km: Matrix, north_km: Matrix) -> Matrix:
+        distance = np.sqrt(east_km**2 + north_km**2)
+        return self.sill * rise(self.shape, distance / self.range_km, self.smoothness)
+
+    @property
+    def plateau(self) -> float:
+        return np.inf if self.shape == "linear" else self.sill
+
+    def times(self, factor: float) -> Self:
+        scaled = {"nugget": rounded(self.nugget * factor), "sill": rounded(self.sill * factor)}
+        return self.model_copy(update=scaled)
+
+
+def rise(shape: IsotropicShape, u: Matrix, smoothness: float = 0.5) -> Matrix:
+    if shape == "linear":
+        return u
+    if shape == "gaussian":
+        return -np.expm1(-2 * u**2)
+    if shape == "spherical":
+        within = np.minimum(u, 1)
+        cubic: Matrix = within * (1.5 - 0.5 * within**2)
+        return cubic
+    order = {"exponential": 0.5, "bessel": 1.0, "matern": smoothness}[shape]
+    # Half-integer orders have closed forms, which are many times faster than Bessel functions.
+    if order in (1.5, 2.5):
+        v = np.sqrt(8 * order) * u
+        closed: Matrix = 1 - (1 + v + (order - 1.5) * v**2 / 3) * np.exp(-v)
+        return closed
+    return np.maximum(1 - matern(u, 1, order), 0)
+
+
+def pure_nugget(variance: float) -> Isotropic:
+    """No spatial structure: kriging then gives the stations' mean."""
+    return Isotropic(shape="exponential", nugget=rounded(variance), sill=0, range_km=1)
