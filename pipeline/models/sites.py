@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import cho_solve, cholesky, solve_triangular
 
 from hazefield.pipeline.arrays import Matrix, Vector
+from hazefield.pipeline.geostat.matern import matern, matern_range_slope
 from hazefield.pipeline.kalman.system import Gaussian
 from hazefield.pipeline.places import Places
 
@@ -19,6 +20,24 @@ class Kernel(Protocol):
 
     def at(self, places: Places) -> Vector:
         """The diagonal of `between(places, places)`."""
+
+
+@dataclass(frozen=True)
+class Exponential:
+    variance: float
+    range_km: float
+
+    def between(self, a: Places, b: Places) -> Matrix:
+        return self.variance * matern(a.distance_km(b), self.range_km, 0.5)
+
+    def at(self, places: Places) -> Vector:
+        return np.full(len(places), self.variance)
+
+    def slopes(self, network: Places, by_covariance: Matrix) -> tuple[float, float]:
+        """A derivative by `between(network, network)`, as those by the variance and the range."""
+        shape = network.distance_km(network), self.range_km, 0.5
+        by_log_range = self.variance * float(np.sum(by_covariance * matern_range_slope(*shape)))
+        return float(np.sum(by_covariance * matern(*shape))), by_log_range / self.range_km
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,43 @@
+"""A component made of a few fixed surfaces."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from hazefield.pipeline.arrays import Matrix, Vector
+from hazefield.pipeline.kalman.system import Gaussian
+from hazefield.pipeline.places import Places
+
+Basis = Callable[[Places], Matrix]
+
+
+def everywhere(at: Places) -> Matrix:
+    return np.ones((len(at), 1))
+
+
+@dataclass(frozen=True)
+class Effects:
+    """Independent coefficients, one for each column of the basis. Only lasting ones have a mean."""
+
+    basis: Basis
+    mean: Vector
+    variance: Vector
+    persistence: float
+
+    @classmethod
+    def swinging(cls, basis: Basis, variance: float, persistence: float, count: int = 1) -> Self:
+        return cls(basis, np.zeros(count), np.full(count, variance), persistence)
+
+    def prior(self) -> Gaussian:
+        return Gaussian(self.mean, np.diag(self.variance))
+
+    def innovation(self) -> Matrix:
+        return np.diag((1 - self.persistence**2) * self.variance)
+
+    def loading(self, at: Places) -> Matrix:
+        return self.basis(at)
+
+    def remainder(self, a: Places, b: Places | None = None) -> Matrix:
+        return np.zeros(len(a) if b is None else (len(a), len(b)))
