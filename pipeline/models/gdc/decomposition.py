@@ -1,0 +1,88 @@
+"""Find the empirical orthogonal functions of the references' readings."""
+
+from itertools import product
+
+import numpy as np
+
+from hazefield.pipeline.arrays import Matrix, Vector
+from hazefield.pipeline.models.gdc.functions import Function, Functions, whitener
+from hazefield.pipeline.models.gdc.settings import MOST_FUNCTIONS
+from hazefield.pipeline.models.transform import rounded
+from hazefield.pipeline.places import Places
+
+EXPLAINED_SHARE, FEWEST_FUNCTIONS = 0.8, 2
+# Of the days of the station that has most. A shorter series has its functions kriged.
+LEAST_COVERAGE = 0.5
+FILLING_ROUNDS = 30
+RANGES_IN_DIAMETERS = np.geomspace(0.05, 4, 10)
+NUGGET_SHARES = (0.01, 0.05, 0.15, 0.3, 0.5, 0.75)
+# One station cannot show how much the level varies in space; this sd counts as one more.
+USUAL_RELATIVE_SD = 0.2
+
+
+def decompose(network: Places, table: Matrix, count: int | None) -> tuple[Functions, Matrix, float]:
+    """The functions of `table[day, site]`, their coefficients by day, and the share explained.
+
+    The table is not centred: dirtier sites also swing more, so the first function carries both.
+    Each function has a mean square of 1, which leaves its coefficient in µg/m³.
+    """
+    days = np.isfinite(table).sum(axis=0)
+    anchors = days >= LEAST_COVERAGE * days.max()
+    table = table[np.isfinite(table[:, anchors]).any(axis=1)][:, anchors]
+    most = min(MOST_FUNCTIONS, max(min(table.shape) // 2, 1))
+    total = float(np.nansum((table - np.nanmean(table)) ** 2))
+    for rank in (
+        [min(count, *table.shape)] if count else range(min(FEWEST_FUNCTIONS, most), most + 1)
+    ):
+        coefficients, values = _low_rank(table, rank)
+        missed = float(np.nansum((table - coefficients @ values) ** 2))
+        if (explained := 1 - missed / total if total else 1.0) >= EXPLAINED_SHARE:
+            break
+    return (
+        _in_space(network[anchors], values, np.mean(coefficients**2, axis=0)),
+        coefficients,
+        explained,
+    )
+
+
+def _low_rank(table: Matrix, rank: int) -> tuple[Matrix, Matrix]:
+    """Gaps are filled from the approximation itself, starting from the day's mean."""
+    missing, scale = np.isnan(table), np.sqrt(table.shape[1])
+    fitted = np.nanmean(table, axis=1, keepdims=True)
+    for _ in range(FILLING_ROUNDS if missing.any() else 1):
+        filled = np.where(missing, fitted, table)
+        axes = np.linalg.eigh(filled.T @ filled)[1][:, ::-1][:, :rank]
+        fitted = filled @ axes @ axes.T
+    axes = axes * np.sign(axes[np.abs(axes).argmax(axis=0), np.arange(rank)])
+    return filled @ axes / scale, axes.T * scale
+
+
+def _in_space(anchors: Places, values: Matrix, sizes: Vector) -> Functions:
+    """One correlation serves all, by likelihood, with each function weighed by what it varies."""
+    distance, count = anchors.distance_km(anchors), len(anchors)
+    weights = sizes * values.var(axis=1) + 1e-300
+
+    def at(shape: tuple[float, float]) -> tuple[float, Vector, Vector]:
+        inverse = whitener(distance, *shape)
+        white, unit = inverse @ values.T, inverse.sum(axis=1)
+        means = unit @ white / (unit @ unit)
+        squares = np.sum((white - np.outer(unit, means)) ** 2, axis=0)
+        fit = count * np.average(np.log(squares + 1e-12), weights=weights)
+        return float(fit - 2 * np.log(inverse.diagonal()).sum()), means, squares
+
+    ranges = RANGES_IN_DIAMETERS * max(distance.max(), 10)
+    range_km, nugget_share = min(product(ranges.tolist(), NUGGET_SHARES), key=lambda s: at(s)[0])
+    _, means, squares = at((range_km, nugget_share))
+    squares[0] += USUAL_RELATIVE_SD**2
+    each = (
+        Function(
+            values=tuple(map(rounded, row)), mean=rounded(mean), variance=rounded(square / count)
+        )
+        for row, mean, square in zip(values, means, squares, strict=True)
+    )
+    return Functions(
+        anchors=tuple(anchors.sites),
+        each=tuple(each),
+        range_km=rounded(range_km),
+        nugget_share=nugget_share,
+    )

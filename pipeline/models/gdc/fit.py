@@ -1,0 +1,193 @@
+"""Fit the gdc model: the functions from the references, then all else by maximum likelihood."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from hazefield.pipeline.arrays import Progress, silent
+from hazefield.pipeline.history import History, as_table, network_of
+from hazefield.pipeline.models.blocks import blocks_of
+from hazefield.pipeline.models.gdc.decomposition import decompose
+from hazefield.pipeline.models.gdc.functions import kriged
+from hazefield.pipeline.models.gdc.likelihood import Block, log_likelihood
+from hazefield.pipeline.models.gdc.model import GdcModel, Monitors, SmallScale, Swing
+from hazefield.pipeline.models.optimise import Unknown, maximise
+from hazefield.pipeline.models.protocol import Estimate, Fitted
+from hazefield.pipeline.models.transform import Stored, Transform, rounded
+from hazefield.pipeline.places import Places
+from hazefield.pipeline.settings import ModelSettings
+from hazefield.pipeline.threads import in_threads
+
+Part = TypeVar("Part", bound=Stored)
+
+START_PERSISTENCE = 0.7
+# Standard deviations, as shares of the network's mean level. No monitor is better than 1%.
+START_SD, LEAST_NOISE_SD, LEAST_SD, MOST_SD = 0.1, 0.01, 1e-3, 30
+
+
+def fit(
+    history: History,
+    settings: ModelSettings,
+    threshold: float,
+    progress: Progress = silent,
+    threads: int = 1,
+) -> Fitted:
+    notes, is_separate = [], settings.gdc.separate_noise
+    if all(readings.needs_calibration.all() for readings in history):
+        history = [
+            replace(readings, places=readings.places.as_references()) for readings in history
+        ]
+        notes.append("No reference reported on these days.")
+    network = network_of(history)
+    progress("orthogonal functions")
+    start, explained = starting_model(history, network, settings, threshold)
+    notes.append(
+        f"{len(start.means)} functions explain {explained:.0%} of the references' variance."
+    )
+    blocks = [Block.of(start, network[group], history) for group in blocks_of(network)]
+    shared = [] if is_separate else [f"calibration.{name}.noise_variance" for name in start.classes]
+
+    def model_at(values: Mapping[str, float]) -> GdcModel:
+        return with_values(start, {**values, **dict.fromkeys(shared, values["noise_variance"])})
+
+    def objective(values: Mapping[str, float]) -> tuple[float, dict[str, float]]:
+        parts = in_threads(partial(log_likelihood, model_at(values)), blocks, threads)
+        slopes = {name: sum(part[1][name] for part in parts) for name in [*values, *shared]}
+        slopes["noise_variance"] += sum(slopes[name] for name in shared)
+        return sum(part[0] for part in parts), slopes
+
+    optimum = maximise(objective, [u for u in unknowns_of(start) if u.name not in shared], progress)
+    estimates = {estimate.name: estimate for estimate in optimum.estimates}
+    values = {name: estimate.value for name, estimate in estimates.items()}
+    for name in start.classes:
+        key, at_level = f"calibration.{name}", estimates[f"calibration.{name}.at_level"]
+        line = _line(
+            model_at(values),
+            network[network.instrument == name],
+            at_level,
+            estimates[f"{key}.gain"],
+        )
+        estimates |= {estimate.name: estimate for estimate in line}
+        values[f"{key}.line_variance"] = rounded((at_level.standard_error or 0) ** 2)
+    if not optimum.converged:
+        notes.append("The search stopped at its iteration limit.")
+    if len(blocks) > 1:
+        notes.append(
+            f"The likelihood takes {len(blocks)} blocks of stations as independent, so its"
+            " standard errors are lower bounds."
+        )
+    return Fitted(model_at(values), list(estimates.values()), optimum.log_likelihood, notes)
+
+
+def starting_model(
+    history: History, network: Places, settings: ModelSettings, threshold: float
+) -> tuple[GdcModel, float]:
+    """Also the share of the references' variance that the functions explain."""
+    keys, references = settings.gdc, network[network.instrument == ""]
+    table = as_table(history, references)
+    scale = Transform.suited_to(table[np.isfinite(table)], threshold, shifted=True).linear()
+    functions, coefficients, explained = decompose(references, table, keys.functions)
+    usual = Swing(variance=(START_SD * scale.level) ** 2, persistence=START_PERSISTENCE)
+    variances = coefficients.var(axis=0) + usual.variance / len(coefficients)
+    missed = float(variances @ [function.variance for function in functions.each])
+    diameter = max(float(references.distance_km(references).max()), 10)
+    small = SmallScale(**usual.model_dump(), own_variance=usual.variance, range_km=diameter / 2)
+    bias = usual if keys.dynamic_bias else None
+    monitors = Monitors(at_level=scale.level, gain=1, noise_variance=usual.variance, bias=bias)
+    model = GdcModel(
+        scale=scale,
+        variance_scaling=settings.variance_scaling,
+        functions=functions,
+        means=tuple(map(rounded, coefficients.mean(axis=0))),
+        swings=tuple(usual.model_copy(update={"variance": v}) for v in variances.tolist()),
+        missed=usual.model_copy(update={"variance": rounded(missed)}),
+        small_scale=small if keys.small_scale else None,
+        noise_variance=usual.variance,
+        classes=dict.fromkeys(sorted(set(network.instrument.tolist()) - {""}), monitors),
+    )
+    return model, explained
+
+
+def _named(model: GdcModel) -> Iterator[tuple[str, Stored]]:
+    yield from ((f"function.{n}", swing) for n, swing in enumerate(model.swings, 1))
+    if model.small_scale:
+        yield "small_scale", model.small_scale
+    for name, monitors in model.classes.items():
+        yield f"calibration.{name}", monitors
+        if monitors.bias:
+            yield f"calibration.{name}.bias", monitors.bias
+
+
+def unknowns_of(start: GdcModel) -> list[Unknown]:
+    level = start.scale.level
+    variances = (LEAST_SD * level) ** 2, (MOST_SD * level) ** 2
+    limits = {
+        "noise_variance": ((LEAST_NOISE_SD * level) ** 2, variances[1]),
+        "variance": variances,
+        "own_variance": variances,
+        "persistence": (1e-3, 0.999),
+        "range_km": (0.5, 5e4),
+        "gain": (0.1, 10),
+        "at_level": (level / 20, level * 20),
+    }
+    return [
+        Unknown("noise_variance", start.noise_variance, *limits["noise_variance"]),
+        *(
+            Unknown(
+                f"{name}.{key}",
+                float(np.clip(value, *limits[key])),
+                *limits[key],
+                key == "persistence",
+            )
+            for name, part in _named(start)
+            for key, value in part
+            if key in limits
+        ),
+    ]
+
+
+def with_values(model: GdcModel, values: Mapping[str, float]) -> GdcModel:
+    def changed(name: str, part: Part, **more: Any) -> Part:
+        own = {key: values[f"{name}.{key}"] for key, _ in part if f"{name}.{key}" in values}
+        return part.model_copy(update=own | more)
+
+    classes = {
+        name: changed(
+            key := f"calibration.{name}", m, bias=m.bias and changed(f"{key}.bias", m.bias)
+        )
+        for name, m in model.classes.items()
+    }
+    changes = {
+        "noise_variance": values["noise_variance"],
+        "swings": tuple(changed(f"function.{n}", s) for n, s in enumerate(model.swings, 1)),
+        "small_scale": model.small_scale and changed("small_scale", model.small_scale),
+        "classes": classes,
+    }
+    return model.model_copy(update=changes)
+
+
+def _line(model: GdcModel, monitors: Places, at_level: Estimate, gain: Estimate) -> list[Estimate]:
+    """β and α. A site whose functions are kriged too low looks like a higher β, however long the
+    series, and the likelihood does not know that. So β's error gains that of the kriging.
+
+    That error scales all that the site reads, which leaves α alone.
+    """
+    functions = kriged(model.functions)
+    weighed = functions.values(monitors) * [swing.variance for swing in model.swings]
+    errors = np.sum(weighed * (functions.error_covariance(monitors, monitors) @ weighed), axis=0)
+    spread = max(float(errors @ [function.variance for function in model.functions.each]), 0)
+    by_kriging = gain.value * math.sqrt(spread) / np.sum(weighed * functions.values(monitors))
+    level, own = model.scale.level, gain.standard_error or 0
+    offset = Estimate(
+        name=gain.name.removesuffix("gain") + "offset",
+        value=rounded(at_level.value - gain.value * level),
+        standard_error=rounded(math.hypot(at_level.standard_error or 0, own * level)) or None,
+    )
+    return [
+        gain.model_copy(update={"standard_error": rounded(math.hypot(own, by_kriging)) or None}),
+        offset,
+    ]

@@ -1,0 +1,94 @@
+"""The gdc model's likelihood, and its exact gradient."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+from itertools import accumulate, pairwise
+from typing import Self
+
+import numpy as np
+
+from hazefield.pipeline.arrays import Matrix, Vector
+from hazefield.pipeline.history import History
+from hazefield.pipeline.kalman.likelihood import Observed, likelihood
+from hazefield.pipeline.kalman.system import System
+from hazefield.pipeline.models.gdc.model import GdcModel
+from hazefield.pipeline.models.sites import Exponential
+from hazefield.pipeline.places import Places
+
+
+@dataclass(frozen=True)
+class Block:
+    """Sites whose likelihood is computed together, with their readings in order of days."""
+
+    network: Places
+    places: Places
+    loading: Matrix
+    values: Vector
+    variance: Vector
+    days: list[slice]
+
+    @classmethod
+    def of(cls, model: GdcModel, network: Places, history: History) -> Self:
+        days = [readings[network.find(readings.places) >= 0] for readings in history]
+        sites = np.concatenate([network.find(readings.places) for readings in days])
+        values, variance = np.hstack([readings.on_scale(model.scale) for readings in days])
+        loading = System(model.components(network)).loading(network)
+        ends = accumulate((len(readings.values) for readings in days), initial=0)
+        return cls(
+            network,
+            network[sites],
+            loading[sites],
+            values,
+            variance,
+            [slice(*p) for p in pairwise(ends)],
+        )
+
+
+def log_likelihood(model: GdcModel, block: Block) -> tuple[float, dict[str, float]]:
+    """The filter takes (y − α)/β, whose density is β times that of y."""
+    offset, gain, _ = model.monitor_line(block.places)
+    values, variance = (
+        (block.values - offset) / gain,
+        model.noise(block.places) + block.variance / gain**2,
+    )
+    parts = model.parts(block.network)
+    system = System(list(parts.values()))
+    result = likelihood(
+        system, [Observed(block.loading[d], values[d], variance[d]) for d in block.days], 0
+    )
+    slopes: dict[str, float] = defaultdict(float)
+    for (name, part), rows in zip(parts.items(), system.blocks, strict=True):
+        by_innovation = result.by_innovation[rows, rows]
+        adjoint = result.by_prior[rows, rows] + (1 - part.persistence**2) * by_innovation
+        by_renewal = np.sum(by_innovation * system.prior.covariance[rows, rows])
+        slopes[f"{name}.persistence"] = (
+            result.by_persistence[rows].sum() - 2 * part.persistence * by_renewal
+        )
+        slopes[f"{name}.variance"] += np.trace(adjoint)
+        if name == "means":
+            for number, slope in enumerate(adjoint.diagonal(), 1):
+                slopes[f"function.{number}.variance"] += slope
+        elif name == "small_scale" and (small := model.small_scale):
+            slopes[f"{name}.own_variance"] = np.trace(adjoint)
+            by_shape = Exponential(small.variance, small.range_km).slopes(block.network, adjoint)
+            slopes[f"{name}.variance"], slopes[f"{name}.range_km"] = by_shape
+
+    by_values, by_variance = np.concatenate(result.by_values), np.concatenate(result.by_variance)
+    slopes["noise_variance"] = by_variance[block.places.instrument == ""].sum()
+    value = result.value
+    for name, monitors in model.classes.items():
+        own, key, beta = block.places.instrument == name, f"calibration.{name}", monitors.gain
+        value -= own.sum() * math.log(beta)
+        by_log_gain = -(
+            by_values[own] @ (values[own] - model.scale.level)
+            + 2 * by_variance[own] @ variance[own]
+            + own.sum()
+        )
+        if monitors.bias:
+            slopes[f"{key}.bias.variance"] /= beta**2
+            by_log_gain -= 2 * slopes[f"{key}.bias.variance"] * monitors.bias.variance
+        slopes[f"{key}.gain"] = by_log_gain / beta
+        slopes[f"{key}.at_level"] = -by_values[own].sum() / beta
+        slopes[f"{key}.noise_variance"] = by_variance[own].sum() / beta**2
+    return value, slopes
