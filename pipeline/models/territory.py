@@ -1,0 +1,56 @@
+"""A flat map of the ground that a network covers, for the kinds that lay a basis over it."""
+
+from typing import Annotated, Self
+
+import numpy as np
+import shapely
+from pydantic import Field
+from shapely.geometry.base import BaseGeometry
+
+from hazefield.pipeline.arrays import Mask, Matrix, Vector
+from hazefield.pipeline.geostat.plane import Plane
+from hazefield.pipeline.places import Places
+
+# Stations at one spot still need a length to scale things by.
+LEAST_DIAMETER_KM = 5.0
+MARGIN_SHARE = 0.1
+
+Points = tuple[tuple[float, float], ...]
+
+
+def stored_points(points: Matrix) -> Points:
+    """To 10 cm, which hides rounding noise between machines."""
+    return tuple((east, north) for east, north in (points.round(4) + 0.0).tolist())
+
+
+class Territory(Plane):
+    """With the stations' convex hull."""
+
+    hull: Annotated[Points, Field(min_length=1)]
+
+    @classmethod
+    def of(cls, network: Places) -> Self:
+        plane = Plane.around(network)
+        hull = shapely.get_coordinates(shapely.MultiPoint(plane.km(network)).convex_hull)
+        return cls(lon=plane.lon, lat=plane.lat, hull=stored_points(hull))
+
+    @property
+    def outline(self) -> BaseGeometry:
+        return shapely.MultiPoint(self.hull).convex_hull
+
+    @property
+    def diameter_km(self) -> float:
+        corners = np.array(self.hull)
+        widest = np.linalg.norm(corners[:, None] - corners, axis=2).max()
+        return max(float(widest), LEAST_DIAMETER_KM)
+
+    def outside_km(self, at: Places) -> Vector:
+        """The distance from the hull; 0 within it."""
+        flat, outline = self.km(at), self.outline
+        outside = ~shapely.intersects_xy(outline, *flat.T)
+        distance = np.zeros(len(at))
+        distance[outside] = shapely.distance(outline, shapely.points(flat[outside]))
+        return distance
+
+    def is_beyond(self, at: Places) -> Mask:
+        return self.outside_km(at) > MARGIN_SHARE * self.diameter_km
