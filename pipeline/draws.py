@@ -6,7 +6,7 @@ sampling) and forwards. What the state does not carry is each component's own AR
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,9 +15,10 @@ from scipy.linalg import LinAlgError, block_diag, cho_solve, cholesky
 
 from hazefield.pipeline.arrays import Matrix
 from hazefield.pipeline.belief import Belief
+from hazefield.pipeline.days import DAY
 from hazefield.pipeline.kalman.filter import predict
 from hazefield.pipeline.kalman.system import System
-from hazefield.pipeline.models.regression import Regression
+from hazefield.pipeline.models.regression import Regression, Seasons
 from hazefield.pipeline.places import Places
 
 
@@ -57,7 +58,7 @@ class StateDraws:
         system, model, count = self.belief.system, self.belief.model, self.states[0].shape[1] - 1
         factors = [root(c.remainder(places[0], places[0])) for c in system.components]
         outside = [_shocks(factor, count, random) for factor in factors]
-        for number, (at, state) in enumerate(zip(places, self.states, strict=True)):
+        for number, (at, state) in enumerate(zip(self._dated(places), self.states, strict=True)):
             for component, factor, values in zip(system.components, factors, outside, strict=True):
                 if number and (persistence := component.persistence) < 1:
                     values *= persistence
@@ -78,14 +79,14 @@ class StateDraws:
         lasting = np.array([[c.persistence] for c in system.components] + [[0.0]])
         standard = random.standard_normal((len(lasting), count))
         before = None
-        for at, state, scale in zip(places, self.states, self.scales, strict=True):
+        for at, state, scale in zip(self._dated(places), self.states, self.scales, strict=True):
             if before is None or (at is not before and not _stand_alike(at, before)):
                 loading = system.loading(at).astype(state.dtype)
                 variances = [*(c.remainder(at) for c in system.components), model.noise(at)]
                 spread = np.sqrt(np.column_stack(variances)).astype(state.dtype)
             elif at is not before:
                 for component, block in zip(system.components, system.blocks, strict=True):
-                    if isinstance(component, Regression):
+                    if isinstance(component, Regression | Seasons):
                         loading[:, block] = component.loading(at)
             before = at
             standard *= lasting
@@ -94,6 +95,14 @@ class StateDraws:
             mean = z[:, :1]
             offset = math.sqrt(scale) * (z[:, 1:] - mean + spread @ standard.astype(state.dtype))
             yield model.scale.back(np.hstack([mean + offset, mean - offset]))
+
+    def _dated(self, places: Sequence[Places]) -> Iterator[Places]:
+        """Callers reuse one object for days whose covariates agree, but the season moves on."""
+        is_seasonal = any(isinstance(c, Seasons) for c in self.belief.system.components)
+        first = places[0].day if is_seasonal else None
+        for number, at in enumerate(places):
+            day = first + DAY * number if first else at.day
+            yield at if at.day == day else replace(at, day=day)
 
 
 def _stand_alike(a: Places, b: Places) -> bool:

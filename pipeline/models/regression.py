@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from datetime import date
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -22,6 +23,7 @@ LEAST_ALTITUDE_SPREAD_M = 100.0
 # How far past the fitted values, in standard deviations, a trend is followed before it is held.
 TREND_REACH = 1.0
 SKEWED = 0.5
+NEW_YEAR, YEAR_DAYS = date(2000, 1, 1), 365.2425
 
 
 class Slope(Stored):
@@ -145,6 +147,36 @@ class Regression:
 
     def loading(self, at: Places) -> Matrix:
         return self.regressors.design(at)
+
+    def remainder(self, a: Places, b: Places | None = None) -> Matrix:
+        return np.zeros(len(a) if b is None else (len(a), len(b)))
+
+
+@dataclass(frozen=True)
+class Seasons:
+    """Annual harmonics. Their coefficients are filtered, so a day's trend uses no later day."""
+
+    harmonics: int
+    persistence: float = 1.0
+
+    @property
+    def names(self) -> list[str]:
+        return [f"season.{f}{n + 1}" for f in ("cos", "sin") for n in range(self.harmonics)]
+
+    def prior(self) -> Gaussian:
+        variances = np.tile(SLOPE_VARIANCE / np.arange(1, self.harmonics + 1) ** 2, 2)
+        return Gaussian(np.zeros(len(variances)), np.diag(variances))
+
+    def innovation(self) -> Matrix:
+        return np.zeros((2 * self.harmonics,) * 2)
+
+    def loading(self, at: Places) -> Matrix:
+        """Places without a day get the mean of the year."""
+        if at.day is None:
+            return np.zeros((len(at), 2 * self.harmonics))
+        years = (at.day - NEW_YEAR).days / YEAR_DAYS
+        angles = 2 * np.pi * years * np.arange(1, self.harmonics + 1)
+        return np.tile(np.append(np.cos(angles), np.sin(angles)), (len(at), 1))
 
     def remainder(self, a: Places, b: Places | None = None) -> Matrix:
         return np.zeros(len(a) if b is None else (len(a), len(b)))

@@ -1,0 +1,156 @@
+"""Fit the convolution model: choose the number of kernels, then maximise the likelihood."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from hazefield.pipeline.arrays import Progress, silent
+from hazefield.pipeline.assimilation import assimilate
+from hazefield.pipeline.belief import Belief
+from hazefield.pipeline.history import History, network_of
+from hazefield.pipeline.models.blocks import blocks_of
+from hazefield.pipeline.models.convolution.lattice import Lattice, lattice_in
+from hazefield.pipeline.models.convolution.likelihood import Block
+from hazefield.pipeline.models.convolution.model import ConvolutionModel, Kernels
+from hazefield.pipeline.models.convolution.search import (
+    Search,
+    bandwidth_ties,
+    common_ties,
+    step_ties,
+)
+from hazefield.pipeline.models.protocol import Estimate, Fitted
+from hazefield.pipeline.models.regression import Regressors, Seasons
+from hazefield.pipeline.models.territory import Territory, stored_points
+from hazefield.pipeline.models.transform import Transform, rounded
+from hazefield.pipeline.places import Places
+from hazefield.pipeline.settings import ModelSettings
+
+TRAINING_SHARE = 0.75
+FEWEST_HELD_OUT_READINGS = 30
+START_BANDWIDTH_IN_SPACINGS = 0.7
+START_STEP_VARIANCE = 5e-5
+
+
+def fit(
+    history: History,
+    settings: ModelSettings,
+    threshold: float,
+    progress: Progress = silent,
+    threads: int = 1,
+) -> Fitted:
+    network, keys = network_of(history), settings.convolution
+    start = starting_model(history, network, settings, threshold)
+    found = (lattice_in(start.territory, count) for count in sorted(keys.kernels))
+    lattices = list({len(lattice.centres): lattice for lattice in found}.values())
+    blocks = [Block.of(start, network[group], history) for group in blocks_of(network)]
+    search, is_round = Search(blocks, progress, threads), keys.shape == "round"
+
+    lattice, model, notes = _choose(start, lattices, search, is_round)
+    # The pooled step variance centres the prior of each kernel's own, which few sites inform.
+    ties = [*common_ties(start), *bandwidth_ties(model, lattice.spacing_km, is_round)]
+    model, optimum = search.best(model, [*ties, *step_ties(model, is_pooled=False)])
+    if not optimum.converged:
+        notes.append("The search stopped at its iteration limit.")
+    if len(blocks) > 1:
+        notes.append(
+            f"The likelihood takes {len(blocks)} blocks of stations as independent, so its"
+            " standard errors are lower bounds. This kind is meant for smaller networks."
+        )
+    progress("regression coefficients")
+    model, coefficients = _filtered(model, network, history)
+    return Fitted(model, [*optimum.estimates, *coefficients], optimum.log_likelihood, notes)
+
+
+def starting_model(
+    history: History, network: Places, settings: ModelSettings, threshold: float
+) -> ConvolutionModel:
+    """With one kernel. The starts also centre the weak priors."""
+    values = np.concatenate([readings.values for readings in history])
+    scale = Transform.suited_to(values, threshold, settings.transform == "shifted-log")
+    territory = Territory.of(network)
+    return ConvolutionModel(
+        scale=scale,
+        variance_scaling=settings.variance_scaling,
+        regressors=Regressors.suited_to(history, network, scale.forward(values).mean(), settings),
+        harmonics=settings.convolution.harmonics,
+        regional_variance=0.08,
+        regional_persistence=0.7,
+        site_variance=0.01,
+        site_own_variance=0.01,
+        site_range_km=territory.diameter_km / 2,
+        noise_variance=0.015,
+        territory=territory,
+        centres=((0, 0),),
+        bandwidths_km=(territory.diameter_km, territory.diameter_km),
+        passing_variance=0.01 * settings.convolution.passing_weights,
+        start_variance=0.02,
+        step_variances=(START_STEP_VARIANCE,),
+        outside_variance=0,
+    )
+
+
+def on_lattice(model: ConvolutionModel, lattice: Lattice) -> ConvolutionModel:
+    changes = {
+        "centres": stored_points(lattice.centres),
+        "bandwidths_km": (START_BANDWIDTH_IN_SPACINGS * lattice.spacing_km,) * 2,
+        "step_variances": model.step_variances[:1] * len(lattice.centres),
+    }
+    return model.model_copy(update=changes)
+
+
+def _choose(
+    start: ConvolutionModel, lattices: Sequence[Lattice], search: Search, is_round: bool
+) -> tuple[Lattice, ConvolutionModel, list[str]]:
+    """Fit each lattice on the early days, and score its one-day predictions of the others."""
+    counts = np.sum([[len(day.values) for day in block.days] for block in search.blocks], axis=0)
+    cut = int(TRAINING_SHARE * len(counts))
+    held_out, notes = int(counts[cut:].sum()), []
+    if len(lattices) > 1 and (held_out < FEWEST_HELD_OUT_READINGS or not cut):
+        lattices = lattices[:1]
+        notes.append("There are too few readings to choose the number of kernels; it is the least.")
+    training = replace(search, blocks=[block.first(cut) for block in search.blocks])
+    models: list[ConvolutionModel] = []
+    scores, model = [], start
+    for lattice in lattices:
+        model = on_lattice(model, lattice)
+        # What has little to do with the kernels is fitted with the first lattice only.
+        ties = [
+            *common_ties(model)[: 1 if models else None],
+            *bandwidth_ties(model, lattice.spacing_km, is_round),
+            *step_ties(model, is_pooled=True),
+        ]
+        if len(lattices) == 1:
+            return lattice, search.best(model, ties)[0], notes
+        model, optimum = training.best(model, ties)
+        models.append(model)
+        scores.append((search.evaluate(model)[0] - optimum.log_likelihood) / held_out)
+    best = int(np.argmax(scores))
+    table = ", ".join(f"{len(m.centres)}: {s:.4f}" for m, s in zip(models, scores, strict=True))
+    notes.append(
+        f"{len(models[best].centres)} kernels predicted the last {len(counts) - cut} days best."
+        f" Mean log density, by the number of kernels: {table}."
+    )
+    return lattices[best], models[best], notes
+
+
+def _filtered(
+    model: ConvolutionModel, network: Places, history: History
+) -> tuple[ConvolutionModel, list[Estimate]]:
+    """One run gives the coefficients, and how much the kernels set the sites apart."""
+    belief = Belief.prior(model, network)
+    weights = belief.system.blocks[len(model.trend())]
+    heights = Kernels(model).loading(network)
+    contrasts = heights - heights.mean(axis=0)
+    squares, spread = contrasts.T @ contrasts / len(network), 0.0
+    for readings in history:
+        belief, _ = assimilate(belief, readings, screen=False)
+        mean, covariance = belief.state.mean[weights], belief.state.covariance[weights, weights]
+        spread += np.sum(squares * (np.outer(mean, mean) + covariance)) / len(history)
+    names = [*model.regressors.names, *Seasons(model.harmonics).names]
+    errors = np.sqrt(belief.state.covariance.diagonal())
+    coefficients = [
+        Estimate(name=f"coefficient.{name}", value=rounded(value), standard_error=rounded(error))
+        for name, value, error in zip(names, belief.state.mean, errors, strict=False)
+    ]
+    return model.model_copy(update={"outside_variance": rounded(spread)}), coefficients

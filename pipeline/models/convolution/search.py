@@ -1,0 +1,114 @@
+"""Maximum likelihood for one set of kernels."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from hazefield.pipeline.arrays import Progress
+from hazefield.pipeline.models.convolution.likelihood import Block, log_likelihood
+from hazefield.pipeline.models.convolution.model import ConvolutionModel
+from hazefield.pipeline.models.optimise import Optimum, Unknown, maximise
+from hazefield.pipeline.threads import in_threads
+
+# In grid spacings. Narrower kernels leave holes between them, and wider ones are all alike.
+BANDWIDTH_LIMITS = (0.4, 3.0)
+STEP_LIMITS = (1e-7, 10.0)
+
+
+@dataclass(frozen=True)
+class Tie:
+    """An unknown, and the field of the model that it sets: all of it, or one entry."""
+
+    unknown: Unknown
+    field: str
+    entries: slice
+
+
+def _tie(
+    model: ConvolutionModel,
+    name: str,
+    field: str,
+    limits: tuple[float, float],
+    entry: int | None = None,
+) -> Tie:
+    entries = slice(None) if entry is None else slice(entry, entry + 1)
+    start = np.clip(np.atleast_1d(getattr(model, field))[entries].mean(), *limits)
+    return Tie(Unknown(name, float(start), *limits, name.endswith("persistence")), field, entries)
+
+
+def common_ties(model: ConvolutionModel) -> list[Tie]:
+    """What does not describe the kernels' steps. No monitor is better than 1%."""
+    tie = partial(_tie, model)
+    return [
+        tie("noise_variance", "noise_variance", (1e-4, 10)),
+        tie("regional.variance", "regional_variance", (1e-5, 50)),
+        tie("regional.persistence", "regional_persistence", (1e-3, 0.9999)),
+        tie("site.variance", "site_variance", (1e-5, 50)),
+        tie("site.own_variance", "site_own_variance", (1e-6, 10)),
+        tie("site.range_km", "site_range_km", (0.1, 5e4)),
+        tie("kernel.start_variance", "start_variance", (1e-6, 50)),
+    ]
+
+
+def bandwidth_ties(model: ConvolutionModel, spacing_km: float, is_round: bool) -> list[Tie]:
+    limits = BANDWIDTH_LIMITS[0] * spacing_km, BANDWIDTH_LIMITS[1] * spacing_km
+    axes = {"": None} if is_round else {"_east": 0, "_north": 1}
+    return [
+        _tie(model, f"kernel.bandwidth{axis}_km", "bandwidths_km", limits, entry)
+        for axis, entry in axes.items()
+    ]
+
+
+def step_ties(model: ConvolutionModel, is_pooled: bool) -> list[Tie]:
+    passing = [_tie(model, "kernel.passing_variance", "passing_variance", STEP_LIMITS)] * bool(
+        model.passing_variance
+    )
+    if is_pooled:
+        return [*passing, _tie(model, "kernel.step_variance", "step_variances", STEP_LIMITS)]
+    return passing + [
+        _tie(model, f"kernel.{number + 1}.step_variance", "step_variances", STEP_LIMITS, number)
+        for number in range(len(model.centres))
+    ]
+
+
+def with_values(
+    model: ConvolutionModel, ties: Sequence[Tie], values: Mapping[str, float]
+) -> ConvolutionModel:
+    fields = {tie.field: np.array(getattr(model, tie.field), dtype=float) for tie in ties}
+    for tie in ties:
+        fields[tie.field].reshape(-1)[tie.entries] = values[tie.unknown.name]
+    changes: dict[str, Any] = {
+        name: tuple(entries.tolist()) if entries.ndim else entries.item()
+        for name, entries in fields.items()
+    }
+    return model.model_copy(update=changes)
+
+
+@dataclass(frozen=True)
+class Search:
+    blocks: Sequence[Block]
+    progress: Progress
+    threads: int
+
+    def evaluate(
+        self, model: ConvolutionModel, ties: Sequence[Tie] = ()
+    ) -> tuple[float, dict[str, float]]:
+        parts = in_threads(partial(log_likelihood, model), self.blocks, self.threads)
+        slopes = {
+            tie.unknown.name: float(sum(part[1][tie.field][tie.entries].sum() for part in parts))
+            for tie in ties
+        }
+        return sum(part[0] for part in parts), slopes
+
+    def best(
+        self, start: ConvolutionModel, ties: Sequence[Tie]
+    ) -> tuple[ConvolutionModel, Optimum]:
+        optimum = maximise(
+            lambda values: self.evaluate(with_values(start, ties, values), ties),
+            [tie.unknown for tie in ties],
+            self.progress,
+        )
+        return with_values(start, ties, {e.name: e.value for e in optimum.estimates}), optimum
