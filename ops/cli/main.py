@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from hazefield import __version__
-from hazefield.ops.cli import analysis, archive, duty, night, services, setup, summary, validate
+from hazefield.ops.cli import analysis, archive, duty, night, services, setup, show, summary, validate
 from hazefield.ops.cli.console import Console
 from hazefield.ops.cli.options import FailureError
 from hazefield.pipeline.errors import InputError
@@ -43,7 +43,7 @@ def hazefield() -> None:
     """Nightly air-quality maps, with uncertainty and exceedance risk, from station feeds."""
 
 
-for module in (setup, night, analysis, validate, summary, archive, duty, services):
+for module in (setup, night, analysis, validate, summary, show, archive, duty, services):
     for command in module.COMMANDS:
         hazefield.add_command(command)
 

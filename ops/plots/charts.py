@@ -1,0 +1,127 @@
+"""Series, variograms and health."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from hazefield.ops.plots.scales import UNIT, pollutant_label
+from hazefield.ops.plots.style import BLUE, INK, MUTED, WARM, new_figure
+from hazefield.pipeline.health import WINDOW_DAYS
+from hazefield.pipeline.settings import Settings
+from hazefield.workers.tools.diagnostics import Variograms
+from hazefield.workers.tools.series import Degrees, Point
+
+READINGS: dict[str, dict[str, Any]] = {
+    "used": {"marker": "o", "color": INK, "label": "reading"},
+    "waiting": {"marker": "o", "color": MUTED, "mfc": "none", "label": "not yet used"},
+    "calibrated": {"marker": "D", "color": INK, "mfc": "white", "label": "calibrated"},
+    "rejected": {"marker": "x", "color": WARM, "label": "rejected", "ms": 5},
+}
+
+
+def series_figure(settings: Settings, place: str | Degrees, points: Sequence[Point]) -> Figure:
+    where = place if isinstance(place, str) else "lon {:g}, lat {:g}".format(*place)
+    figure = new_figure(
+        settings,
+        f"Daily mean {pollutant_label(settings)} at {where}",
+        f"{points[0].date} to {points[-1].date} · the map is for a background site in that cell",
+        3.1,
+    )
+    axes, limit = figure.subplots(), settings.thresholds[0]
+    days = np.array([point.date for point in points], "datetime64[D]")
+    mean, lower, upper = np.array([(p.mean, p.lower, p.upper) for p in points], dtype=float).T
+    ahead = np.array([point.forecast for point in points])
+    axes.fill_between(days, lower, upper, color=BLUE, alpha=0.2, lw=0, label="95% interval")
+    lone: Any = "." if len(points) < 15 else ""
+    axes.plot(days[~ahead], mean[~ahead], color=BLUE, lw=1, marker=lone, label="map")
+    if ahead.any():
+        joined = ahead | np.append(ahead[1:], False)
+        axes.plot(days[joined], mean[joined], color=BLUE, lw=1, ls=":", marker=lone, label="forecast")
+    if (far := np.array([point.extrapolated for point in points])).any():
+        axes.plot(days[far], np.zeros(far.sum()), "|", color=MUTED, label="extrapolated")
+    readings = [(p.date, p.reading) for p in points if p.reading and p.reading.value is not None]
+    shown = {day: r.value if r.calibrated is None else r.calibrated for day, r in readings}
+    trusted = [shown[day] or 0 for day, reading in readings if reading.state != "rejected"]
+    top = 1.08 * max([limit, *upper[np.isfinite(upper)], *trusted])
+    for state, look in READINGS.items():
+        if chosen := [day for day, reading in readings if reading.state == state]:
+            # A wild value sits on the edge, where it cannot flatten the rest.
+            values = np.clip([shown[day] or 0 for day in chosen], 0, top)
+            look = {"ms": 2.6 if len(points) < 120 else 1.7, "mew": 0.7, **look}
+            axes.plot(np.array(chosen, "datetime64[D]"), values, ls="", clip_on=False, **look)
+    axes.axhline(limit, color=WARM, lw=0.9, ls="--", label=f"limit, {limit:g}")
+    axes.set(ylim=(0, top), ylabel=UNIT)
+    axes.grid(axis="y")
+    _calendar(axes, days)
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=6, columnspacing=1.2)
+    return figure
+
+
+def variogram_figure(settings: Settings, found: Variograms) -> Figure:
+    figure = new_figure(
+        settings,
+        f"Variograms of daily mean {pollutant_label(settings)}",
+        "{} to {} · same-day pairs of stations; larger dots hold more pairs".format(*found.days),
+        3.4,
+    )
+    left, right = figure.subplots(1, 2, sharex=True)
+    sizes, pooled = 6 + 40 * found.pairs / found.pairs.max(), found.pooled
+    km = np.linspace(0, found.lags_km[-1] * 1.05, 200)
+    curve = pooled.nugget + pooled.sill * (1 - np.exp(-2 * km / pooled.range_km))
+    fit = f"nugget {pooled.nugget:.3g}, sill {pooled.sill:.3g}, range {pooled.range_km:.4g} km"
+    left.scatter(found.lags_km, found.of_readings, sizes, INK, label="readings", zorder=3)
+    left.plot(km, curve, color=BLUE, label=f"pooled exponential:\n{fit}")
+    left.set(title="Readings", ylabel=f"semivariance, ({UNIT})²")
+    right.scatter(found.lags_km, found.of_residuals, sizes, INK, label="residuals", zorder=3)
+    model = f"the project's model ({found.kind}),\nover the same pairs"
+    right.plot(found.lags_km, found.of_model, color=WARM, marker=".", ms=3, label=model)
+    scale = "log scale" if found.is_log else f"({UNIT})²"
+    right.set(title="Without the model's regression", ylabel=f"semivariance, {scale}")
+    for axes in (left, right):
+        axes.set(xlabel="distance, km", xlim=(0, None), ylim=(0, axes.get_ylim()[1] * 1.05))
+        axes.grid()
+        axes.legend(loc="upper left", bbox_to_anchor=(-0.15, -0.2), fontsize=7.5)
+    return figure
+
+
+def health_figure(settings: Settings, table: pd.DataFrame) -> Figure:
+    figure = new_figure(
+        settings,
+        "Health of the model",
+        f"{table.index[0]} to {table.index[-1]} · one-day forecasts against the readings, "
+        f"over {WINDOW_DAYS} days; dashes mark the ideal",
+        5.4,
+    )
+    panels = [
+        (100 * table["coverage"], "Readings inside the 95% interval, %", 95),
+        (table["variance_ratio"], "Variance of the errors, as a ratio to the model's", 1),
+        (table["bias"], f"Bias, {UNIT}", 0),
+        (table["stations_used"], "Stations used each day", None),
+    ]
+    days = np.array(table.index, "datetime64[D]")
+    for axes, (values, title, ideal) in zip(figure.subplots(4, sharex=True), panels, strict=True):
+        axes.plot(days, values.to_numpy(), color=BLUE, lw=1.2, marker="." * (len(days) < 15))
+        axes.set_title(title)
+        axes.grid(axis="y")
+        if ideal is None:
+            axes.set_ylim(0, 1.1 * max(values.max(), 1))
+            axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+        else:
+            axes.axhline(ideal, color=MUTED, lw=0.8, ls="--")
+    _calendar(axes, days)
+    return figure
+
+
+def _calendar(axes: Axes, days: Any) -> None:
+    """At least five days wide, so that no tick falls on an hour."""
+    margin = np.timedelta64(1 if len(days) > 3 else 2, "D")
+    axes.set_xlim(days[0] - margin, days[-1] + margin)
+    locator = AutoDateLocator(minticks=3, maxticks=9)  # type: ignore[no-untyped-call]
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))  # type: ignore[no-untyped-call]

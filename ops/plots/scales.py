@@ -1,0 +1,105 @@
+"""The layers of a map, and their colours.
+
+Classes depend on the project's first threshold alone, so a colour means the same on every day.
+Each scale darkens steadily, so it reads with any colour vision, and in grey.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hazefield.pipeline.errors import InputError
+from hazefield.pipeline.mapping import exceedance_name, threshold_label
+from hazefield.pipeline.netcdf import POLLUTANTS
+from hazefield.pipeline.settings import Settings
+from hazefield.pipeline.sheets import Sheet
+from hazefield.workers.tools.published import AbsentError
+
+UNIT = "µg/m³"
+# Cool up to the threshold, and warm above it.
+CONCENTRATION = "#f6faee #dfeee2 #c3e0de #a5cfdd #88bada #dd8a3d #cc6030 #aa3636 #7a2048 #43123f"
+RISK = "#fbf7f3 #f6e2dc #efc2c6 #e29bb8 #cb70ac #a44a9e #742b88 #40145f"
+UNCERTAINTY = "#fbfbe3 #e6f1c0 #c2e2ae #92cda7 #5fb3a6 #3a93a2 #2d7097 #2a4c82 #1f2759"
+
+# As shares of the threshold. SO2 is nearly always far below its limit.
+BELOW, BELOW_SO2, ABOVE = (0.2, 0.4, 0.6, 0.8), (0.02, 0.04, 0.08, 0.4), (1, 1.2, 1.5, 2, 3)
+SPREADS = (0.04, 0.08, 0.12, 0.16, 0.2, 0.3, 0.4, 0.6)
+SPREADS_SO2 = (0.004, 0.008, 0.016, 0.024, 0.04, 0.08, 0.2, 0.4)
+PERCENTAGES = (5, 10, 30, 50, 70, 90, 95)
+
+
+@dataclass(frozen=True)
+class Layer:
+    """A class holds the values above one edge, up to and including the next."""
+
+    name: str
+    label: str
+    title: str
+    unit: str
+    variable: str
+    edges: list[float]
+    colours: list[str]
+    limit: float | None = None
+
+    def classes(self, sheet: Sheet) -> NDArray[np.uint8]:
+        """Rows run from the north. A missing cell has the number after the last class."""
+        if self.variable not in sheet.fields:
+            raise AbsentError(f"The map of {sheet.day} was made without the layer {self.name}.")
+        values = sheet.fields[self.variable][::-1]
+        edges = np.array(self.edges) / (100 if self.unit == "%" else 1)
+        classes = np.searchsorted(edges.astype(np.float32), values).astype(np.uint8)
+        classes[np.isnan(values)] = len(self.colours)
+        return classes
+
+
+def pollutant_label(settings: Settings) -> str:
+    return POLLUTANTS[settings.pollutant][0]
+
+
+def layers_of(settings: Settings) -> list[Layer]:
+    label, limit = pollutant_label(settings), settings.thresholds[0]
+    is_sparse = settings.pollutant == "so2" and limit >= 40
+
+    def edges(*shares: float) -> list[float]:
+        return [limit if share == 1 else float(f"{share * limit:.3g}") for share in shares]
+
+    concentration = Layer(
+        "concentration",
+        "Concentration",
+        f"Daily mean {label}",
+        UNIT,
+        "concentration",
+        edges(*(BELOW_SO2 if is_sparse else BELOW), *ABOVE),
+        CONCENTRATION.split(),
+        limit,
+    )
+    risks = [
+        Layer(
+            "risk" if threshold == limit else f"risk-{threshold_label(threshold)}",
+            f"Risk over {threshold:g}" if settings.thresholds[1:] else "Risk",
+            f"Probability that {label} is over {threshold:g} {UNIT}",
+            "%",
+            exceedance_name(threshold),
+            list(PERCENTAGES),
+            RISK.split(),
+        )
+        for threshold in settings.thresholds
+    ]
+    uncertainty = Layer(
+        "uncertainty",
+        "Uncertainty",
+        f"Standard deviation of {label}",
+        UNIT,
+        "concentration_sd",
+        edges(*(SPREADS_SO2 if is_sparse else SPREADS)),
+        UNCERTAINTY.split(),
+    )
+    return [concentration, *risks, uncertainty]
+
+
+def layer_named(settings: Settings, name: str) -> Layer:
+    layers = {layer.name: layer for layer in layers_of(settings)}
+    if name not in layers:
+        raise InputError(f"There is no layer {name!r}. Use one of {', '.join(layers)}.")
+    return layers[name]

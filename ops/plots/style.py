@@ -1,0 +1,75 @@
+"""What all figures share."""
+
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib
+from matplotlib import font_manager
+from matplotlib.figure import Figure
+
+from hazefield import __version__
+from hazefield.pipeline.alerts.wording import one_line
+from hazefield.pipeline.settings import Settings
+
+INK, MUTED, RULE, BLUE, WARM = "#1b2430", "#566170", "#dde2e8", "#1f5c99", "#b4431f"
+DPI = 200
+LONGEST_TITLE = 70
+OTHER_SCRIPTS = ("Noto Sans", "Noto Sans CJK JP", "Noto Sans Devanagari", "Noto Sans Thai")
+
+STYLE: dict[Any, Any] = {
+    "font.size": 8.5,
+    "text.parse_math": False,  # a name may hold dollar signs
+    "text.color": INK,
+    "axes.labelcolor": MUTED,
+    "axes.edgecolor": MUTED,
+    "axes.linewidth": 0.6,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 9,
+    "axes.titlelocation": "left",
+    "axes.axisbelow": True,
+    "grid.color": RULE,
+    "grid.linewidth": 0.6,
+    "xtick.color": MUTED,
+    "ytick.color": MUTED,
+    "legend.frameon": False,
+    "hatch.linewidth": 0.5,
+    "date.converter": "concise",
+    "svg.fonttype": "none",
+    "pdf.fonttype": 42,
+}
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    installed = set(font_manager.get_font_names())
+    fonts = ["DejaVu Sans", *(name for name in OTHER_SCRIPTS if name in installed), "sans-serif"]
+    with matplotlib.rc_context(STYLE | {"font.family": fonts}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
+def new_figure(settings: Settings, title: str, subtitle: str, height: float) -> Figure:
+    """As wide as the text of an A4 page. `height` is in inches, without the heading and footer."""
+    top, bottom = 0.62, 0.22
+    total = height + top + bottom
+    figure = Figure((6.7, total), layout="constrained")
+    engine: Any = figure.get_layout_engine()
+    engine.set(rect=(0.01, bottom / total, 0.98, height / total))
+    if len(title := one_line(title)) > LONGEST_TITLE:
+        title = title[: LONGEST_TITLE - 1] + "…"
+    figure.text(0.02, 1 - 0.27 / total, title, size=11, weight="bold")
+    figure.text(0.02, 1 - 0.47 / total, one_line(subtitle), color=MUTED)
+    figure.text(0.02, 0.08 / total, f"{settings.name} · hazefield {__version__}", size=7, c=MUTED)
+    if settings.simulated:
+        figure.text(0.98, 0.08 / total, "SIMULATED DATA", ha="right", weight="bold", color=WARM)
+    return figure
+
+
+def rendered(figure: Figure, suffix: str, dpi: int = DPI) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=suffix.lstrip("."), dpi=dpi)
+    return buffer.getvalue()
