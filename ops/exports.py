@@ -28,9 +28,7 @@ def zone_file(project: Project, first: date, last: date, is_geojson: bool) -> by
     return _geojson(table, (outlines.zones.get(name, whole) for name in table["zone"]))
 
 
-def station_file(
-    project: Project, first: date, last: date, is_geojson: bool
-) -> bytes:
+def station_file(project: Project, first: date, last: date, is_geojson: bool) -> bytes:
     table = _station_table(project, first, last)
     if not is_geojson:
         return csv_text(table).encode()
@@ -64,7 +62,9 @@ def _station_table(project: Project, first: date, last: date) -> pd.DataFrame:
         for (name, lon, lat), point in zip(places.sites, points, strict=True):
             cell = sheet.mapped_cell(*point)
             mapped = {
-                column: round(float(sheet.fields[v][cell]), 4) if cell and v in sheet.fields else None
+                column: round(float(sheet.fields[v][cell]), 4)
+                if cell and v in sheet.fields
+                else None
                 for column, v in variables.items()
             }
             reading = asdict(measured.get((sheet.day, name), Reading()))

@@ -27,7 +27,9 @@ def to_geotiff(sheets: Sequence[Sheet]) -> bytes:
             # An average of flags or of quantiles would be neither.
             overview_resampling="nearest",
         ) as file:
-            file.update_tags(**{k: v for k, v in sheets[0].attributes.items() if k != "Conventions"})
+            file.update_tags(
+                **{k: v for k, v in sheets[0].attributes.items() if k != "Conventions"}
+            )
             for number, (sheet, name) in enumerate(bands, 1):
                 file.write(sheet.fields[name][::-1], number)
                 file.set_band_description(number, f"{name}_{sheet.day}" if sheets[1:] else name)

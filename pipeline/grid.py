@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -62,9 +62,9 @@ class Grid:
         @lru_cache(maxsize=2)
         def places(cells: bytes) -> Places:
             rows, columns = np.divmod(np.frombuffer(cells, np.intp), len(x))
-            return Places.of(*unproject(x[columns], y[rows], crs))
+            return replace(Places.of(*unproject(x[columns], y[rows], crs)), cell_km=cell_km)
 
-        x, y, crs = self.x, self.y, self.crs
+        x, y, crs, cell_km = self.x, self.y, self.crs, self.step_m / 1000
         return places
 
 

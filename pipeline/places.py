@@ -45,6 +45,7 @@ class Places:
     instrument: Labels  # of a monitor that needs calibrating; "" reads as a reference does
     covariates: Mapping[str, Vector] = field(default_factory=dict)
     day: date | None = None  # that the covariates are for
+    cell_km: float = 0  # the side of the square that each stands for; 0 for points
 
     @classmethod
     def of(
@@ -75,7 +76,7 @@ class Places:
     def __getitem__(self, index: Indices | Mask | slice) -> "Places":
         columns = {name: getattr(self, name)[index] for name in COLUMNS}
         covariates = {name: values[index] for name, values in self.covariates.items()}
-        return Places(**columns, covariates=covariates, day=self.day)
+        return Places(**columns, covariates=covariates, day=self.day, cell_km=self.cell_km)
 
     def followed_by(self, other: "Places") -> "Places":
         """Both sets, without covariates."""

@@ -7,7 +7,17 @@ from typing import Any
 import click
 
 from hazefield import __version__
-from hazefield.ops.cli import analysis, archive, duty, night, services, setup, show, summary, validate
+from hazefield.ops.cli import (
+    analysis,
+    archive,
+    duty,
+    night,
+    services,
+    setup,
+    show,
+    summary,
+    validate,
+)
 from hazefield.ops.cli.console import Console
 from hazefield.ops.cli.options import FailureError
 from hazefield.pipeline.errors import InputError

@@ -1,6 +1,6 @@
 """Options and set-up that commands share."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
@@ -9,10 +9,13 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from hazefield.ops.cli.console import Console
+from hazefield.pipeline.errors import InputError
 
 if TYPE_CHECKING:
     from hazefield.workers.runner import Runner
     from hazefield.workers.snapshot import Snapshot
+
+Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 
 DEFAULT_FILE = "hazefield.toml"
 FILE = click.Path(dir_okay=False, path_type=Path)
@@ -86,3 +89,26 @@ def prepared(runner: "Runner") -> "Snapshot":
     if snapshot.settings.simulated:
         runner.tell("These are SIMULATED data.")
     return snapshot
+
+
+def output(suffixes: tuple[str, ...], default: str | None, otherwise: str = "") -> Decorator:
+    def check(_: click.Context, __: click.Parameter, path: Path | None) -> Path | None:
+        if path and path.suffix.lower() not in suffixes:
+            raise click.BadParameter(f"its name must end in {' or '.join(suffixes)}.")
+        if path and not path.parent.is_dir():
+            raise click.BadParameter(f"the folder {path.parent} does not exist.")
+        return path
+
+    about = f"The file to write: {', '.join(suffixes)}. Default: {default or otherwise}."
+    return click.option("-o", "--output", type=FILE, default=default, callback=check, help=about)
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    partial = path.with_name(f".{path.name}.part")
+    try:
+        partial.write_bytes(content)
+        partial.replace(path)
+    except OSError as error:
+        raise InputError(f"{path} cannot be written: {error.strerror}. Choose another.") from None
+    finally:
+        partial.unlink(missing_ok=True)

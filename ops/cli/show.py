@@ -19,7 +19,6 @@ if TYPE_CHECKING:
 PICTURES, TABLES = (".png", ".svg", ".pdf"), (".csv", ".geojson")
 EPISODE_DAYS, MOST_EPISODE_DAYS, VARIOGRAM_DAYS = 14, 366, 90
 
-Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 which_day = click.argument("day", type=options.DAY, required=False, metavar="[DATE]")
 which_layer = click.option(
     "--layer",
@@ -29,33 +28,8 @@ which_layer = click.option(
 )
 
 
-def output(suffixes: tuple[str, ...], default: str | None) -> Decorator:
-    def check(_: click.Context, __: click.Parameter, path: Path | None) -> Path | None:
-        if path and path.suffix.lower() not in suffixes:
-            raise click.BadParameter(f"its name must end in {' or '.join(suffixes)}.")
-        if path and not path.parent.is_dir():
-            raise click.BadParameter(f"the folder {path.parent} does not exist.")
-        return path
-
-    about = f"The file to write: {', '.join(suffixes)}. Default: {default or 'CSV, printed'}."
-    return click.option(
-        "-o", "--output", type=options.FILE, default=default, callback=check, help=about
-    )
-
-
 def several_days(command: Callable[..., None]) -> Callable[..., None]:
     return options.project_file(options.first_day(options.last_day(click.pass_obj(command))))
-
-
-def write_whole(path: Path, content: bytes) -> None:
-    partial = path.with_name(f".{path.name}.part")
-    try:
-        partial.write_bytes(content)
-        partial.replace(path)
-    except OSError as error:
-        raise InputError(f"{path} cannot be written: {error.strerror}. Choose another.") from None
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 @contextmanager
@@ -73,7 +47,7 @@ def _save(console: Console, path: Path, content: Any) -> None:
         from hazefield.ops.plots.style import rendered
 
         content = rendered(content, path.suffix.lower())
-    write_whole(path, content)
+    options.write_whole(path, content)
     console.print(str(path))
 
 
@@ -96,7 +70,7 @@ def plot() -> None:
 @plot.command("map")
 @which_day
 @which_layer
-@output(PICTURES, "map.png")
+@options.output(PICTURES, "map.png")
 @options.project_file
 @click.pass_obj
 def plot_map(console: Console, day: date | None, layer: str, output: Path, file: Path) -> None:
@@ -111,7 +85,7 @@ def plot_map(console: Console, day: date | None, layer: str, output: Path, file:
 
 @plot.command()
 @which_layer
-@output((".gif",), "episode.gif")
+@options.output((".gif",), "episode.gif")
 @several_days
 def episode(
     console: Console, layer: str, output: Path, file: Path, first: date | None, last: date | None
@@ -132,7 +106,7 @@ def episode(
 @click.option("--station", help="A listed station.")
 @click.option("--lon", type=click.FloatRange(-180, 360), help="With --lat: any mapped place.")
 @click.option("--lat", type=click.FloatRange(-90, 90))
-@output(PICTURES, "series.png")
+@options.output(PICTURES, "series.png")
 @several_days
 def series(
     console: Console,
@@ -157,7 +131,7 @@ def series(
 
 
 @plot.command()
-@output(PICTURES, "variogram.png")
+@options.output(PICTURES, "variogram.png")
 @several_days
 def variogram(
     console: Console, output: Path, file: Path, first: date | None, last: date | None
@@ -174,7 +148,7 @@ def variogram(
 
 
 @plot.command()
-@output(PICTURES, "health.png")
+@options.output(PICTURES, "health.png")
 @several_days
 def health(
     console: Console, output: Path, file: Path, first: date | None, last: date | None
@@ -204,7 +178,7 @@ def export() -> None:
     help="A forecast goes by the day of its readings; summary is DATE's year to date.",
 )
 @click.option("--period", help="Instead, the file that `summary --period` made.")
-@output((".tif", ".tiff"), "map.tif")
+@options.output((".tif", ".tiff"), "map.tif")
 @options.project_file
 @click.pass_obj
 def export_map(
@@ -229,7 +203,7 @@ def export_map(
 
 
 @export.command("zones")
-@output(TABLES, None)
+@options.output(TABLES, None, "CSV, printed")
 @several_days
 def export_zones(console: Console, /, **arguments: Any) -> None:
     """The bulletins' rows. Default: the newest day."""
@@ -237,7 +211,7 @@ def export_zones(console: Console, /, **arguments: Any) -> None:
 
 
 @export.command("stations")
-@output(TABLES, None)
+@options.output(TABLES, None, "CSV, printed")
 @several_days
 def export_stations(console: Console, /, **arguments: Any) -> None:
     """Each station's reading, what became of it, and the map there. Default: the newest day."""

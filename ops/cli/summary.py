@@ -22,6 +22,7 @@ from hazefield.pipeline.errors import InputError
 @click.option("--at", "points", type=options.EXISTING_FILE, help="Print it for a station list.")
 @click.option("--stations", is_flag=True, help="Print what each monitor measured.")
 @click.option("--zones", is_flag=True, help="Print the area and people over the limit.")
+@click.option("--kriged", is_flag=True, help="Krige the stations' means, without the daily model.")
 @click.option("--standard", metavar="NAME", help="eu-2008, eu-2030, who-2021 or us.")
 @click.pass_obj
 def summary(
@@ -31,6 +32,7 @@ def summary(
     points: Path | None,
     stations: bool,
     zones: bool,
+    kriged: bool,
     standard: str | None,
 ) -> None:
     """Map a period's mean and its days over the limit, and print where the file is.
@@ -40,15 +42,29 @@ def summary(
     from hazefield.pipeline.risk.periods import Period
     from hazefield.workers.snapshot import Snapshot
     from hazefield.workers.tools import summaries
+    from hazefield.workers.tools.means import COLUMNS, PeriodMeans
     from hazefield.workers.tools.predictions import days_between
 
     if sum(map(bool, (points, stations, zones))) > 1:
         raise InputError("--at, --stations and --zones print different tables. Give one of them.")
+    if kriged and (stations or zones):
+        raise InputError("--kriged makes a map, or a table with --at. Leave the other flag out.")
     period, rows = Period.named(name), read_points(points) if points else []
     with options.running(file, console) as runner:
         limits = summaries.chosen_limits(runner.project.settings, standard)
         runner.ingest()
         snapshot = Snapshot(runner.project)
+        if kriged:
+            means = PeriodMeans(snapshot, period)
+            found = means.kriged()
+            console.tell(
+                found.choice.reason + " These are SIMULATED data." * snapshot.settings.simulated
+            )
+            if points:
+                console.csv(COLUMNS, [means.at_points(found, rows)])
+            else:
+                console.print(means.write_map(found, limits))
+            return
         days = days_between(snapshot, period.first, period.last)
         console.tell(f"Days over the limit: {limits.daily}.")
         if limits.daily.allowance is None:

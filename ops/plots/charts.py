@@ -42,7 +42,9 @@ def series_figure(settings: Settings, place: str | Degrees, points: Sequence[Poi
     axes.plot(days[~ahead], mean[~ahead], color=BLUE, lw=1, marker=lone, label="map")
     if ahead.any():
         joined = ahead | np.append(ahead[1:], False)
-        axes.plot(days[joined], mean[joined], color=BLUE, lw=1, ls=":", marker=lone, label="forecast")
+        axes.plot(
+            days[joined], mean[joined], color=BLUE, lw=1, ls=":", marker=lone, label="forecast"
+        )
     if (far := np.array([point.extrapolated for point in points])).any():
         axes.plot(days[far], np.zeros(far.sum()), "|", color=MUTED, label="extrapolated")
     readings = [(p.date, p.reading) for p in points if p.reading and p.reading.value is not None]

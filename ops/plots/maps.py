@@ -133,7 +133,11 @@ def episode_gif(project: Project, days: Sequence[date], layer: Layer, progress: 
             continue
         picture = rendered(map_figure(project, found, layer), ".png", FRAME_DPI)
         # Maximum coverage keeps small areas of a class in their own colour.
-        frames.append(Image.open(io.BytesIO(picture)).convert("RGB").quantize(255, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE))
+        frames.append(
+            Image.open(io.BytesIO(picture))
+            .convert("RGB")
+            .quantize(255, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+        )
     if not frames:
         raise published.AbsentError(f"There is no map from {days[0]} to {days[-1]}.")
     buffer = io.BytesIO()

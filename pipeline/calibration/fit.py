@@ -1,5 +1,6 @@
 """Estimate how each class of monitors errs, and sum up each monitor's history."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import partial
@@ -159,10 +160,10 @@ def _fit_instrument(
             k: sum(p[1][k] for p in parts) / v for k, v in values.items()
         }
 
-    # Only pairs can show that an instrument is better than usual.
-    least = 0.1 if paired else 1
+    # Only pairs can show that an instrument is better than usual. Any may yet start to drift.
+    least = defaultdict(lambda: 0.1 if paired else 1, drift=1)
     starts = Instrument().model_dump(exclude={"gain"})
-    unknowns = [Unknown(key, value, least * value, 2) for key, value in starts.items()]
+    unknowns = [Unknown(key, value, least[key] * value, 2) for key, value in starts.items()]
     return maximise(objective, unknowns, lambda _: None).estimates
 
 

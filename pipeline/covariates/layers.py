@@ -8,11 +8,11 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from hazefield.pipeline.arrays import Indices, Matrix, Vector
+from hazefield.pipeline.arrays import Vector
+from hazefield.pipeline.covariates.footprints import Footprints, footprints
 from hazefield.pipeline.digests import digest
 from hazefield.pipeline.packing import Arrays, pack, unpack
 from hazefield.pipeline.places import Places
-from hazefield.pipeline.projection import is_geographic, project
 
 FORMAT_VERSION = 1
 
@@ -44,26 +44,12 @@ class Raster:
         return self.values.nbytes + len(self.crs)
 
     def sample(self, at: Places) -> Vector:
-        """Bilinear, from the corners that have a value; NaN more than a cell past the edge."""
+        """The mean over each place's footprint; NaN more than a pixel past the edge."""
         frame = (self.crs, self.x.tobytes(), self.y.tobytes())
         if frame not in at.worked_out:
-            at.worked_out[frame] = self._corners(at)
-        cells, weights = at.worked_out[frame]
-        corners = self.values.ravel()[cells]
-        weights = np.where(np.isnan(corners), 0, weights + 1e-12)
-        with np.errstate(invalid="ignore"):
-            sampled: Vector = np.sum(weights * np.nan_to_num(corners), axis=0) / weights.sum(axis=0)
-        return sampled
-
-    def _corners(self, at: Places) -> tuple[Indices, Matrix]:
-        x, y = project(at.lon, at.lat, self.crs)
-        if is_geographic(self.crs):
-            west = (self.x[0] + self.x[-1]) / 2 - 180
-            x = (x - west) % 360 + west
-        (column, east), (row, north) = _bracket(self.x, x), _bracket(self.y, y)
-        cells = [(row + up) * len(self.x) + column + on for up in (0, 1) for on in (0, 1)]
-        weights = [v * h for v in (1 - north, north) for h in (1 - east, east)]
-        return np.array(cells), np.array(weights)
+            at.worked_out[frame] = footprints(at, self.crs, self.x, self.y)
+        found: Footprints = at.worked_out[frame]
+        return found.means(self.values)
 
 
 @dataclass(frozen=True)
@@ -83,12 +69,6 @@ class ByStation:
 
 
 Layer = Raster | ByStation
-
-
-def _bracket(axis: Vector, positions: Vector) -> tuple[Indices, Vector]:
-    below = np.clip(np.searchsorted(axis, positions) - 1, 0, len(axis) - 2)
-    share = (positions - axis[below]) / (axis[below + 1] - axis[below])
-    return below, np.where((share >= -1) & (share <= 2), np.clip(share, 0, 1), np.nan)
 
 
 def dump_layer(layer: Layer) -> bytes:

@@ -35,6 +35,12 @@ class Covariates:
         values = {label: self._values(at, name, on) for label, name, on in self._uses(day, names)}
         return at.on(day, values)
 
+    def load_all(self) -> None:
+        """Hold every layer in memory from now on."""
+        self._load = {
+            digest: self._load(digest) for digest in set(self._digests.values())
+        }.__getitem__
+
     def is_daily(self, name: str) -> bool:
         is_static = any(LayerKey(source, name, None) in self._digests for source in SOURCES)
         return not is_static and not is_area_share(name)

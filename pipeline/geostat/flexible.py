@@ -83,5 +83,5 @@ def quadratic_forms(east: Matrix, north: Matrix, cells: tuple[int, int]) -> Matr
         apart: Matrix = np.abs(lag[:, None, None] - np.subtract.outer(index, index))
         return np.maximum(1 - apart, 0)
 
-    shared = np.multiply(overlap(east, i), overlap(north, j))
+    shared: Matrix = np.multiply(overlap(east, i), overlap(north, j))
     return np.eye(len(i)) - (shared + shared.swapaxes(1, 2)) / 2

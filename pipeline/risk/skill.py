@@ -13,6 +13,7 @@ from hazefield.pipeline.inputs import Inputs
 from hazefield.pipeline.risk.indicators import station_risks
 from hazefield.pipeline.risk.maps import kriged
 from hazefield.pipeline.risk.windows import windows
+from hazefield.pipeline.validation.scores import reliability
 
 LEVELS, NEAR = (0.1, 0.5, 0.9), 0.05
 
@@ -47,12 +48,16 @@ def held_out_risks(
 
 
 def risk_scores(predictions: pd.DataFrame, method: str, threshold: float) -> dict[str, Any]:
-    """The mean over stations of the RMSE against the 0/1 indicator, and the reliability."""
+    """The mean over stations of the RMSE against the 0/1 indicator, Brier, reliability."""
     risk, happened = predictions[f"{method}_risk"], predictions["value"] > threshold
     squares = ((risk - happened) ** 2).groupby(predictions["station"]).mean()
     groups = {level: (risk - level).abs() <= NEAR for level in LEVELS}
     return {
         "rmse": float((squares**0.5).mean()),
+        "brier": float(((risk - happened) ** 2).mean()),
+        "reliability_curve": reliability(
+            risk.dropna().to_numpy(), happened[risk.notna()].to_numpy()
+        ),
         "reliability": [
             {
                 "probability": level,

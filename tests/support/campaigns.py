@@ -46,7 +46,7 @@ def simulated_padua(seed):
     heights = np.exp(-np.sum((spots[:, None] - centres) ** 2, axis=2) / (2 * 2.0**2))
     weights = random.normal(0, 0.1, 10) + random.normal(0, 0.01, (len(days), 10)).cumsum(axis=0)
     weather = simulation.autoregression(stations[:1], len(days), random, 0.1, 0, 1, 0.7)
-    season = 0.6 * np.cos(2 * np.pi * (days.dayofyear.to_numpy() - 15) / 365.25)
+    season = 0.6 * np.cos(2 * np.pi * (days.day_of_year.to_numpy() - 15) / 365.25)
     z = 3 + season[:, None] + weather + random.normal(0, 0.15, len(spots)) + weights @ heights.T
     seen = np.zeros(z.shape, bool)
     for site, (*_, first, count, lost) in enumerate(PADUA):

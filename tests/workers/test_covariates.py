@@ -90,7 +90,9 @@ def every_six_hours():
 def test_the_layout_of_a_grid_does_not_change_the_map(windy, reference, variant):
     windy.write("weather/a.nc", variant())
     found = windy.run(publish_from=day(29)).map(day(29))
-    assert_allclose(found.concentration, reference[1].concentration, rtol=1e-4)
+    # Other pixels cut the cells differently.
+    tolerance = 5e-3 if variant is in_another_projection else 1e-4
+    assert_allclose(found.concentration, reference[1].concentration, rtol=tolerance)
 
 
 def test_geotiffs_named_by_day_give_the_same_map(windy, reference):

@@ -88,11 +88,13 @@ def variograms(snapshot: Snapshot, first: date, last: date) -> Variograms:
         )
     reach = max(distance.max() / 2, distance[pairs * distance > 0].min() * 1.01)
     classes = (distance / reach * LAG_COUNT).astype(np.intp).ravel()
-    counts = np.bincount(classes, pairs.ravel())[:LAG_COUNT]
+    counts = np.bincount(classes, pairs.ravel())[:LAG_COUNT].astype(np.float64)
 
     def by_class(sums: Matrix) -> Vector:
-        means: Vector = np.bincount(classes, sums.ravel())[:LAG_COUNT][counts > 0]
-        return means / counts[counts > 0]
+        means: Vector = (
+            np.bincount(classes, sums.ravel())[:LAG_COUNT][counts > 0] / counts[counts > 0]
+        )
+        return means
 
     residuals = [_residuals(belief, readings) for readings in history]
     return Variograms(

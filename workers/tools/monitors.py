@@ -16,7 +16,6 @@ from hazefield.storage import documents, readings, schema
 from hazefield.storage.database import Condition, Transaction
 from hazefield.storage.readings import STATEMENTS
 from hazefield.workers.project import Project
-from hazefield.workers.tools.observations import CENSORED
 
 REPORTS = schema.reports
 State = Literal["used", "calibrated", "rejected", "waiting", "silent"]
@@ -60,7 +59,9 @@ def readings_between(
     for key, value, is_censored in values:
         verdict = verdicts.get(key)
         state: State = "used" if key[1] in used.get(key[0], ()) else "waiting"
-        reading = Reading(state, value, str(verdict or CENSORED * is_censored))
+        reading = Reading(
+            state, value, str(verdict or "censored: below this detection limit" * is_censored)
+        )
         if pair := calibrated.get(key):
             reading = Reading("calibrated", value, reading.reason, *pair)
         is_rejected = verdict and verdict.rule != "kept"

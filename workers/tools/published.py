@@ -47,7 +47,9 @@ def revision_of(project: Project, kind: str, day: date, number: int | None = Non
 def content_of(project: Project, row: Row) -> bytes:
     content = project.store.get(row.key)
     if content is None:
-        raise AbsentError(f"The {row.product} file of {row.day} is missing. `hazefield run` mends it.")
+        raise AbsentError(
+            f"The {row.product} file of {row.day} is missing. `hazefield run` mends it."
+        )
     if not revisions.is_intact(row.key, content):
         raise AbsentError(
             f"The {row.product} file of {row.day} is damaged. `hazefield rebuild` mends it."
@@ -110,7 +112,7 @@ def summarised_periods(project: Project, year: int) -> list[str]:
     keys = project.store.listing(f"products/{SUMMARY}/{year}")
     periods = {PurePosixPath(key).stem.rpartition("_")[2] for key in keys}
     made = (p for p in periods if revisions.summary_key(project.name, year, p) in keys)
-    return sorted(period for period in made if not period.endswith("to-date"))
+    return sorted(period for period in made if not period.endswith(("to-date", "kriged")))
 
 
 def summary_content(project: Project, period: Period) -> bytes:

@@ -88,7 +88,8 @@ def series_at(project: Project, place: str | Degrees, days: Sequence[date]) -> l
             values[day] = [float(sheet.fields[name][cell]) for name in BAND]
 
     def point(day: date) -> Point:
-        mean, lower, upper, far = [round(v, 3) for v in values.get(day, ())] or [None] * 4
+        found: list[float | None] = [round(value, 3) for value in values.get(day, ())]
+        mean, lower, upper, far = found or [None] * 4
         reading = None if measured is None else measured.get((day, str(place)), Reading())
         return Point(day, mean, lower, upper, bool(far), day in ahead, reading)
 

@@ -1,0 +1,1 @@
+"""The validation report, as text and as one HTML file."""

@@ -1,0 +1,84 @@
+"""A validation report as one HTML file, with its plots inside."""
+
+from base64 import b64encode
+from collections.abc import Callable
+
+import numpy as np
+from jinja2 import Environment, PackageLoader
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from hazefield import __version__
+from hazefield.ops.plots.style import BLUE, MUTED, rendered, styled
+from hazefield.ops.reports.tables import introduction, tables
+from hazefield.workers.tools.validation import Report
+
+Plot = Callable[[Axes, Report], None]
+
+
+def as_html(report: Report) -> str:
+    plots: dict[str, Plot] = {
+        "Q-Q plot of the normalised residuals": _quantiles,
+        "Reliability of the risk": _reliability,
+        "RMSE at each station, µg/m³": _stations,
+    }
+    if "periods" in report:
+        plots = {"Coverage of the automatic choice, %": _coverages}
+    with styled():
+        pictures = {title: _picture(title, plot, report) for title, plot in plots.items()}
+    templates = Environment(loader=PackageLoader(__package__, "."), autoescape=True)
+    return templates.get_template("report.html").render(
+        report=report,
+        introduction=introduction(report),
+        tables=list(tables(report)),
+        pictures=pictures,
+        version=__version__,
+    )
+
+
+def _picture(title: str, plot: Plot, report: Report) -> str:
+    figure = Figure((3.2, 3.2), layout="constrained")
+    axes = figure.subplots()
+    axes.set_title(title + "\nSIMULATED data" * report["simulated"])
+    axes.grid()
+    plot(axes, report)
+    return b64encode(rendered(figure, ".png")).decode()
+
+
+def _diagonal(axes: Axes) -> None:
+    axes.axline((0, 0), slope=1, color=MUTED, lw=0.8, ls="--")
+
+
+def _quantiles(axes: Axes, report: Report) -> None:
+    axes.plot(*np.transpose(report["residuals"]["qq"]), ".", color=BLUE, ms=4)
+    axes.set(xlabel="normal", ylabel="observed")
+    _diagonal(axes)
+
+
+def _reliability(axes: Axes, report: Report) -> None:
+    for (method, found), marker in zip(report["risk"].items(), "os^v", strict=False):
+        points = [(group["probability"], group["happened"]) for group in found["reliability_curve"]]
+        axes.plot(*np.transpose(points), marker=marker, ms=3.5, lw=1, label=method, clip_on=False)
+    axes.set(xlabel="probability given", ylabel="share that happened", xlim=(0, 1), ylim=(0, 1))
+    axes.legend()
+    _diagonal(axes)
+
+
+def _stations(axes: Axes, report: Report) -> None:
+    points = [(row["daily_kriging_rmse"], row["rmse"]) for row in report["by_station"]]
+    axes.plot(*np.transpose(points), ".", color=BLUE)
+    reach = 0, 1.05 * max(np.max(points), 1)
+    axes.set(xlabel="daily kriging", ylabel=report["kind"], xlim=reach, ylim=reach)
+    _diagonal(axes)
+
+
+def _coverages(axes: Axes, report: Report) -> None:
+    studies = [study for study in report["periods"] if study["methods"]]
+    axes.plot(
+        [100 * s["methods"][0]["coverage"] for s in studies],
+        [s["period"] for s in studies],
+        "o",
+        color=BLUE,
+    )
+    axes.axvline(95, color=MUTED, lw=0.8, ls="--")
+    axes.invert_yaxis()

@@ -1,0 +1,160 @@
+"""A validation report as tables, which the terminal and the HTML file share."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from hazefield.workers.tools.validation import Report
+
+SCORES = {
+    "rmse": "RMSE",
+    "mae": "MAE",
+    "bias": "bias",
+    "correlation": "correlation",
+    "crps": "CRPS",
+    "log_rmse": "log RMSE",
+    "coverage": "95% coverage",
+    "interval_width": "95% width",
+    "brier": "Brier",
+}
+BRIEF = {"readings": "readings"} | {
+    k: SCORES[k] for k in ("rmse", "bias", "correlation", "crps", "coverage")
+}
+STUDY = {k: SCORES[k] for k in ("rmse", "crps", "coverage", "interval_width")}
+RESIDUALS = {k: k for k in ("mean", "sd", "skewness", "kurtosis")} | {
+    "jarque_bera": "Jarque-Bera",
+    "jarque_bera_p": "p",
+}
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    note: str = ""
+
+
+def _cell(key: str, value: Any) -> str:
+    if value is None or isinstance(value, str):
+        return value or "–"
+    if key == "coverage":
+        return f"{value:.1%}"
+    return f"{value:,}" if isinstance(value, int) else f"{value:,.{3 if abs(value) < 1 else 2}f}"
+
+
+def _table(
+    title: str, columns: Mapping[str, str], rows: Iterable[tuple[str, Report]], note: str = ""
+) -> Table:
+    cells = [[name, *(_cell(key, row.get(key)) for key in columns)] for name, row in rows]
+    return Table(title, ["", *columns.values()], cells, note)
+
+
+def introduction(report: Report) -> str:
+    simulated = "SIMULATED " * report["simulated"]
+    if "periods" in report:
+        return f"Means of {simulated}readings in µg/m³. All is refitted for each station left out."
+    fits = "refitted for each fold" if report["refitted_per_fold"] else "not refitted for each fold"
+    return (
+        f"{report['model']['readings']:,} {simulated}readings of {report['stations']} held-out "
+        f"stations, {report['from']} to {report['to']}, in µg/m³. Folds: {report['folds']} "
+        f"({report['split']}). Parameters were {fits}."
+    )
+
+
+def tables(report: Report) -> Iterator[Table]:
+    if "periods" in report:
+        yield from map(_study, report["periods"])
+        return
+    kind, ratio = report["kind"], report["rmse_ratio"]
+    note = f"The model's RMSE is {ratio:.3f} of daily kriging's. " if ratio else ""
+    baseline = ("daily kriging", report["daily_kriging"])
+    ranking = [
+        (f"{n}. {r['kind']}", r["model"]) for n, r in enumerate(report.get("ranking", []), 1)
+    ]
+    title = "Kinds, ranked by CRPS" if ranking else "Scores"
+    yield _table(
+        title,
+        SCORES,
+        [*(ranking or [(kind, report["model"])]), baseline],
+        note + _verdict(report["fairmode"]),
+    )
+    yield _risks(report)
+    yield _table(
+        f"Normalised residuals of {kind}",
+        RESIDUALS,
+        [("held out", report["residuals"])],
+        "A normal law has 0, 1, 0 and 3. A station's days are not independent, so p is too small.",
+    )
+    yield Table(
+        "Their autocorrelation, by the lag in days",
+        ["", *map(str, range(1, len(report["autocorrelation"]["held_out"]) + 1))],
+        [
+            [name.replace("_", " "), *(_cell("", r) for r in lags)]
+            for name, lags in report["autocorrelation"].items()
+        ],
+        "Only the one-day forecasts' errors, at the stations that the model saw, should have none.",
+    )
+    indicators = (report["fairmode"] or {}).get("mqi", {})
+    for key in ("season", "type", "station"):
+        columns = BRIEF | {"daily_kriging_rmse": "kriging's RMSE"}
+        if key == "station" and indicators:
+            columns["mqi"] = "MQI"
+        rows = ((row[key], row | {"mqi": indicators.get(row[key])}) for row in report[f"by_{key}"])
+        yield _table(f"By {key}", columns, rows)
+
+
+def _verdict(quality: Report | None) -> str:
+    if not quality:
+        return "FAIRMODE's test needs PM10 or PM2.5, at stations with 75% of the days."
+    return (
+        f"FAIRMODE's objective is {'met' if quality['passes'] else 'not met'}: the MQI is at most"
+        f" 1 at {quality['share_passing']:.0%} of {quality['stations']} stations, and its 90th "
+        f"percentile is {quality['mqi_90']:.2f}."
+    )
+
+
+def _risks(report: Report) -> Table:
+    def row(found: Report) -> Report:
+        return found | {
+            str(group["probability"]): group["readings"]
+            and f"{group['happened']:.2f} of {group['readings']:,}"
+            for group in found["reliability"]
+        }
+
+    levels = (str(group["probability"]) for group in report["risk"]["model"]["reliability"])
+    columns = {"brier": "Brier", "rmse": "RMSE"} | {level: f"given {level}" for level in levels}
+    rows = ((method, row(found)) for method, found in report["risk"].items())
+    note = "Beside each probability given: the share of readings that were over the threshold."
+    return _table(f"Risk of more than {report['threshold']:g} µg/m³", columns, rows, note)
+
+
+def _study(study: Report) -> Table:
+    def name(row: Report) -> str:
+        trend = "raw" if row["trend"] == "none" else "detrended"
+        return "automatic" if "chosen" in row else f"{row['variogram']}, {trend}"
+
+    columns = STUDY | {
+        "width_variance": "its variance",
+        "jarque_bera_p": "Jarque-Bera p",
+        "failures": "failures",
+    }
+    commonest = next(iter(study["methods"][0]["chosen"])) if study["methods"] else "nothing"
+    rows = ((name(row), row) for row in study["methods"])
+    return _table(
+        f"{study['period']}, {study['stations']} stations",
+        columns,
+        rows,
+        f"Most often chosen: {commonest}.",
+    )
+
+
+def as_lines(report: Report) -> Iterator[str]:
+    yield introduction(report)
+    for table in tables(report):
+        rows = [table.header, *table.rows]
+        first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+        yield from ("", table.title)
+        for name, *cells in rows:
+            yield "  ".join([name.ljust(first), *map(str.rjust, cells, widths)])
+        yield from filter(None, [table.note])

@@ -1,0 +1,1 @@
+"""Cross-validation with whole stations held out, beside daily kriging."""

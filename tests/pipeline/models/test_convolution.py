@@ -1,0 +1,55 @@
+import numpy as np
+import pytest
+import shapely
+
+from hazefield.pipeline.assimilation import assimilate
+from hazefield.pipeline.belief import Belief
+from hazefield.pipeline.history import network_of
+from hazefield.pipeline.models.convolution import search
+from hazefield.pipeline.models.convolution.fit import on_lattice, starting_model
+from hazefield.pipeline.models.convolution.lattice import lattice_in
+from hazefield.pipeline.models.convolution.likelihood import Block
+from hazefield.pipeline.settings import ModelSettings
+from support import dense
+from support.campaigns import simulated_padua
+from support.gradients import assert_slopes_match
+
+
+def test_the_likelihood_is_the_filters_and_its_gradient_is_exact():
+    history = dense.small_case()[2]
+    start = starting_model(history, network := network_of(history), ModelSettings(), 50)
+    lattice = lattice_in(start.territory, 5)
+    assert shapely.distance(start.territory.outline, shapely.points(lattice.centres)).max() < 1
+    model = on_lattice(start, lattice)
+    ties = [*search.common_ties(model), *search.bandwidth_ties(model, lattice.spacing_km, False)]
+    ties += search.step_ties(model, is_pooled=False)
+    searching = search.Search([Block.of(model, network, history)], print, 1)
+    values = {tie.unknown.name: tie.unknown.start for tie in ties}
+    assert_slopes_match(
+        lambda at: searching.evaluate(search.with_values(model, ties, at), ties), values
+    )
+
+    # The filter takes one step before the first day.
+    earlier = model.model_copy(
+        update={"start_variance": model.start_variance - model.step_variances[0]}
+    )
+    belief, total = Belief.prior(earlier), 0
+    for readings in history:
+        belief, outcome = assimilate(belief, readings, screen=False)
+        total += outcome.innovation.log_likelihood if outcome.innovation else 0
+    assert total == pytest.approx(searching.evaluate(model)[0], abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 2))])
+def test_the_field_of_a_simulated_city_is_recovered_from_mobile_monitors(site, seed):
+    city = simulated_padua(seed)
+    assert city.readings["date"].value_counts().max() <= 5
+    site.fill(city.stations, city.readings)
+    site.configure(pollutant="so2", model={"kind": "convolution", "transform": "log"})
+    unseen = site.predict(city.stations).merge(city.unseen)
+    correlation = np.log(unseen["median"]).corr(np.log(unseen["field"]))
+    coverage = unseen["value"].between(unseen["lower"], unseen["upper"]).mean()
+    print(correlation, coverage)
+    assert correlation > 0.8
+    assert 0.90 <= coverage <= 0.98
+    assert "kernels predicted the last 92 days best" in site.command("fit").stdout

@@ -1,0 +1,108 @@
+"""The other model kinds on real networks. `make accuracy` runs the slow ones."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from support.campaigns import thinned
+from support.site import cells, real_network, real_site
+
+pytestmark = pytest.mark.slow
+
+
+def scores(report):
+    print(report["kind"], report["rmse_ratio"], report["model"])
+    return report["rmse_ratio"], report["model"]["coverage"]
+
+
+@pytest.mark.parametrize(
+    ("kind", "network", "share", "least"),
+    [("gdc", "lombardy", 1.10, 0.88), ("kriging", "po_valley", 1.05, 0.90)],
+)
+def test_it_keeps_up_with_daily_kriging(site, shared, kind, network, share, least):
+    site.fill(*real_network(shared, network)).configure(model={"kind": kind})
+    ratio, coverage = scores(site.json("validate"))
+    assert ratio <= share
+    assert coverage >= least
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_convolution_on_lombardy_thinned_to_campaigns(site, shared, seed):
+    stations, readings = real_network(shared, "lombardy")
+    readings, held_out = thinned(readings, seed)
+    site.fill(stations, readings).configure(model={"kind": "convolution"})
+    ratio, coverage = scores(site.json("validate", "--hold-out", ",".join(held_out)))
+    assert ratio <= 1.15
+    assert coverage >= 0.88
+
+
+def test_the_automatic_choice_holds_in_every_quarter_of_the_po_valley(site, shared):
+    stations, _ = real_network(shared, "po_valley")
+    site.fill(stations, pd.read_csv(shared / "data" / "italy_2018_2020" / "observations.csv.gz"))
+    parts = ("Q1", "Q2", "Q3", "Q4", "summer", "winter")
+    periods = [f"{year}-{part}" for year in (2018, 2019, 2020) for part in parts][:-1]
+    report = site.json("validate", *(f"--period={period}" for period in periods))
+    table = pd.json_normalize(report["periods"], "methods", "period")
+    figures = {
+        "rmse": "mean",
+        "coverage": ["min", "max"],
+        "interval_width": "mean",
+        "failures": "sum",
+    }
+    print(
+        table.groupby([table["period"].str.contains("Q"), "variogram", "trend"])
+        .agg(figures)
+        .to_string()
+    )
+    automatic = table.query("variogram == 'auto'")
+    assert len(automatic) == 17
+    assert automatic["failures"].sum() == 0
+    assert automatic["coverage"].min() >= 0.85
+
+
+@pytest.mark.parametrize("is_papers", [False, True])
+def test_spde_beats_its_published_figures(shared, tmp_path, is_papers):
+    data = shared / "data" / "piemonte_2005_2006"
+    off = dict.fromkeys(
+        ["own_parts", "log_covariates", "lagged_covariates", "variance_scaling"], False
+    )
+    model = {"kind": "spde"} | (
+        {"transform": "log", "coordinates": True, **off} if is_papers else {}
+    )
+    site = real_site(
+        tmp_path, data, covariates={"stations": data / "station_covariates.csv"}, model=model
+    )
+    stations = pd.read_csv(data / "stations.csv")
+    report = site.json(
+        "validate", "--hold-out", ",".join(stations.query("role != 'estimation'")["station"])
+    )
+    scores(report)
+    site.write("estimation.csv", stations.query("role == 'estimation'"))
+    site.configure(feeds=[site.settings["feeds"][0] | {"stations": "estimation.csv"}])
+    print(site.command("fit").stdout)
+    assert report["model"]["log_rmse"] <= 0.40
+    if is_papers:
+        found = {estimate["name"]: estimate for estimate in site.json("fit")["estimates"]}
+        for name, published in {
+            "noise_variance": 0.0326,
+            "range_km": 275,
+            "persistence": 0.9601,
+        }.items():
+            assert abs(found[name]["value"] - published) < 3 * found[name]["standard_error"]
+    else:
+        assert report["model"]["coverage"] >= 0.90
+
+
+@pytest.mark.parametrize("kind", ["convolution", "field"])
+def test_venetos_so2_is_mapped_though_most_of_it_is_censored(shared, tmp_path, kind):
+    data = shared / "data" / "veneto_so2_2013_2015"
+    site = real_site(
+        tmp_path, data, pollutant="so2", model={"kind": kind}, detection_limits=[{"limit": 3}]
+    )
+    site.command("run", "--publish-from", "2015-11-01")
+    maps = np.array([cells(site.map(day)["concentration"]) for day in site.contents()])
+    highest = pd.read_csv(data / "observations.csv").query("date >= '2015-11'")["value"].max()
+    print(np.quantile(maps, [0, 0.5, 0.99, 1]), highest)
+    assert len(maps) == 61
+    assert 0 < np.median(maps) < 3
+    assert 3 < maps.max() < highest
