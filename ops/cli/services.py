@@ -82,7 +82,7 @@ def beat(files: Sequence[Path]) -> None:
 @port
 @host
 def serve(files: Sequence[Path], port: int, host: str) -> None:
-    """Answer /, /metrics and /healthz."""
+    """Serve the page, its API, /metrics and /healthz."""
     import uvicorn
 
     from hazefield.ops.supervisor import check_port

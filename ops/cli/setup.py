@@ -1,5 +1,6 @@
 """Commands that start a project, or need none."""
 
+import shlex
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -49,18 +50,18 @@ def feed_keys(command: Callable[..., None]) -> Callable[..., None]:
 def demo(console: Console, folder: Path, file: Path) -> None:
     """Make a simulated PM10 network, and map it."""
     from hazefield.ops.demo import write_demo
+    from hazefield.ops.plots.maps import newest_picture
 
     file = folder / file
     write_demo(file)
     with options.running(file, console) as runner:
         run_and_report(runner, runner.run)
-        maps = runner.project.store.address("products/daily")
+        maps, picture = runner.project.store.address("products/daily"), file.parent / "map.png"
+        options.write_whole(picture, newest_picture(runner.project))
     console.print(
         f"The SIMULATED network is in {file.parent}, and its maps are in {maps}.",
-        "They open in QGIS, GDAL and xarray. Next, try:",
-        f"  hazefield status -c {file}",
-        f"  hazefield validate -c {file}",
-        f"  hazefield up -c {file}",
+        f"They open in QGIS, GDAL and xarray, and {picture} shows the newest.",
+        f"For the page, run `hazefield serve -c {shlex.quote(str(file))}` and open http://127.0.0.1:8000/",
     )
 
 

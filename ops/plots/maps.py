@@ -17,8 +17,8 @@ from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 from PIL import Image
 
-from hazefield.ops.plots.scales import Layer
-from hazefield.ops.plots.style import INK, MUTED, new_figure, rendered
+from hazefield.ops.plots.scales import Layer, layers_of
+from hazefield.ops.plots.style import INK, MUTED, new_figure, rendered, styled
 from hazefield.pipeline.arrays import Progress
 from hazefield.pipeline.projection import project as to_metres
 from hazefield.pipeline.sheets import Frame, Sheet
@@ -76,6 +76,12 @@ def map_figure(project: Project, found: Map, layer: Layer) -> Figure:
     room = 0.3 / figure.get_figheight()
     engine.set(rect=(left, bottom + room, width, height - room))
     return figure
+
+
+def newest_picture(project: Project) -> bytes:
+    with styled():
+        layer = layers_of(project.settings)[0]
+        return rendered(map_figure(project, published.map_of(project, None), layer), ".png")
 
 
 def _hatch(axes: Axes, sheet: Sheet) -> None:

@@ -1,54 +1,92 @@
-"""The routes. They only read."""
+"""The server. Every route only reads."""
 
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable, Sequence
+from datetime import date
+from pathlib import Path
+from typing import Annotated
 
-from fastapi import FastAPI, Request
-from fastapi.responses import HTMLResponse, PlainTextResponse, Response
+from fastapi import FastAPI, Query, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.middleware.gzip import GZipMiddleware
+from fastapi.responses import HTMLResponse, JSONResponse, PlainTextResponse, Response
+from fastapi.staticfiles import StaticFiles
 from jinja2 import Environment, PackageLoader
 from prometheus_client import CollectorRegistry
 from prometheus_client.exposition import choose_encoder
 from sqlalchemy.exc import SQLAlchemyError
 
+from hazefield import __version__
 from hazefield.ops.metrics import ProjectCollector
-from hazefield.storage import documents
+from hazefield.ops.web import api, downloads
+from hazefield.ops.web.documents import listing_of
+from hazefield.pipeline.errors import InputError
 from hazefield.workers.project import Project
-from hazefield.workers.tools.status import status_of
+from hazefield.workers.tools.published import AbsentError
 
-PAGE_HEADERS = {
-    "Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; base-uri 'none'",
+    "X-Content-Type-Options": "nosniff",
+    # Any day may be revised.
+    "Cache-Control": "no-cache",
 }
 
 
 def make_app(projects: Sequence[Project]) -> FastAPI:
-    app = FastAPI(title="hazefield", openapi_url=None)
-    templates = Environment(loader=PackageLoader("hazefield.ops.web", "."), autoescape=True)
+    # The stock documentation pages would load scripts from elsewhere.
+    app = FastAPI(title="hazefield", version=__version__, docs_url=None, redoc_url=None)
+    app.state.projects = {project.name: project for project in projects}
+    app.include_router(api.router)
+    app.include_router(downloads.router)
+    app.mount("/static", StaticFiles(directory=Path(__file__).parent / "static"))
+    app.add_middleware(GZipMiddleware, minimum_size=2000, compresslevel=1)
+    for kind in (InputError, RequestValidationError, SQLAlchemyError, OSError):
+        app.add_exception_handler(kind, _refusal)
+    templates = Environment(loader=PackageLoader(__package__, "."), autoescape=True)
     registry = CollectorRegistry()
     registry.register(ProjectCollector(projects))
 
-    @app.exception_handler(SQLAlchemyError)
-    def database_is_away(request: Request, error: Exception) -> Response:
-        return PlainTextResponse("the database does not answer\n", 503)
+    @app.middleware("http")
+    async def with_headers(
+        request: Request, answer: Callable[[Request], Awaitable[Response]]
+    ) -> Response:
+        response = await answer(request)
+        response.headers.update(HEADERS)
+        return response
 
-    @app.get("/healthz")
-    def healthz() -> Response:
+    @app.get("/healthz", response_class=PlainTextResponse)
+    def healthz() -> str:
         for project in projects:
             with project.database.reading() as transaction:
                 transaction.head()
-        return PlainTextResponse("ok\n")
+        return "ok\n"
 
-    @app.get("/metrics")
+    @app.get("/metrics", response_class=PlainTextResponse)
     def metrics(request: Request) -> Response:
         encode, content_type = choose_encoder(request.headers.get("accept", ""))
         return Response(encode(registry), headers={"Content-Type": content_type})
 
-    @app.get("/")
-    def overview() -> Response:
-        shown = []
-        for project in projects:
-            with project.database.reading() as transaction:
-                names = dict.fromkeys(row.station for row in documents.read_stations(transaction))
-            shown.append({**status_of(project), "stations": list(names)})
-        page = templates.get_template("overview.html").render(projects=shown)
-        return HTMLResponse(page, headers=PAGE_HEADERS)
+    @app.get("/", response_class=HTMLResponse)
+    def page(
+        request: Request,
+        project: str | None = None,
+        _: Annotated[date | None, Query(alias="date")] = None,
+    ) -> str:
+        name = api.project_named(request, project).name if project else projects[0].name
+        listings = {each.name: listing_of(each) for each in projects}
+        return templates.get_template("page.html").render(
+            shown=listings[name], projects=listings.values()
+        )
 
     return app
+
+
+def _refusal(request: Request, error: Exception) -> Response:
+    """A service's own message may hold addresses, so it is not passed on."""
+    status, detail = 503, "The database or the store does not answer."
+    if isinstance(error, RequestValidationError):
+        status, detail = 422, " ".join(f"{e['loc'][-1]}: {e['msg']}." for e in error.errors())
+    elif isinstance(error, InputError):
+        status, detail = 404 if isinstance(error, AbsentError) else 400, str(error)
+    if request.url.path.startswith("/api/"):
+        return JSONResponse({"detail": detail}, status)
+    return PlainTextResponse(f"{detail}\n", status)

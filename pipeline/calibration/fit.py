@@ -161,7 +161,7 @@ def _fit_instrument(
         }
 
     # Only pairs can show that an instrument is better than usual. Any may yet start to drift.
-    least = defaultdict(lambda: 0.1 if paired else 1, drift=1)
+    least = defaultdict(lambda: 0.1 if paired else 1, drift=1.0)
     starts = Instrument().model_dump(exclude={"gain"})
     unknowns = [Unknown(key, value, least[key] * value, 2) for key, value in starts.items()]
     return maximise(objective, unknowns, lambda _: None).estimates

@@ -1,7 +1,10 @@
 """The alerts on record, with what became of their messages."""
 
 from collections import defaultdict
+from datetime import date
 from typing import Any
+
+import sqlalchemy as sa
 
 from hazefield.pipeline.alerts.episodes import Level
 from hazefield.storage.outbox import ALERTS, CAP_FILE, DELIVERIES, MESSAGES, message_id
@@ -10,16 +13,26 @@ from hazefield.workers.project import Project
 WORST_FIRST = ("pending", "expired", "dropped", "sent")
 
 
-def list_alerts(project: Project) -> list[dict[str, Any]]:
+def list_alerts(project: Project, open_or_on: date | None = None) -> list[dict[str, Any]]:
     """Oldest first. `delivery` is that of the message that fared worst."""
     deliveries, messages = defaultdict(list), defaultdict(list)
     with project.database.reading() as transaction:
-        for row in transaction.rows(DELIVERIES, DELIVERIES.c.recipient != CAP_FILE):
+        chosen: sa.ColumnElement[bool] = sa.true()
+        if open_or_on:
+            held = (ALERTS.c.first_day <= open_or_on) & (ALERTS.c.last_day >= open_or_on)
+            chosen = ALERTS.c.cleared_on.is_(None) | held
+        alerts, ids = (
+            transaction.rows(ALERTS, chosen),
+            transaction.query(ALERTS, ALERTS.c.id).where(chosen),
+        )
+        for row in transaction.rows(
+            DELIVERIES, DELIVERIES.c.recipient != CAP_FILE, DELIVERIES.c.alert.in_(ids)
+        ):
             about = {
                 name: getattr(row, name) for name in ("recipient", "state", "attempts", "error")
             }
             deliveries[row.alert, row.number].append(about)
-        for row in transaction.rows(MESSAGES):
+        for row in transaction.rows(MESSAGES, MESSAGES.c.alert.in_(ids)):
             about = {
                 name: getattr(row, name) for name in ("event", "day", "title", "body", "withheld")
             }
@@ -27,7 +40,6 @@ def list_alerts(project: Project) -> list[dict[str, Any]]:
             messages[row.alert].append(
                 {"id": message_id(row.alert, row.number), **about, "deliveries": sent_to}
             )
-        alerts = transaction.rows(ALERTS)
     return [
         {
             "id": row.id,

@@ -1,0 +1,116 @@
+"""The JSON API, and the map's pictures."""
+
+import io
+from datetime import date
+from typing import Annotated, Any
+
+import numpy as np
+from fastapi import APIRouter, Depends, Path, Query, Request
+from fastapi.responses import Response
+from PIL import Image
+
+from hazefield.ops.plots.scales import layer_named
+from hazefield.ops.web import documents
+from hazefield.workers.project import Project
+from hazefield.workers.tools import series
+from hazefield.workers.tools.published import AbsentError, map_of
+
+MOST_SERIES_DAYS = 3 * 366
+
+router = APIRouter(prefix="/api/projects")
+
+
+def project_named(request: Request, project: str) -> Project:
+    projects: dict[str, Project] = request.app.state.projects
+    if project not in projects:
+        raise AbsentError(f"There is no such project. This server has {', '.join(projects)}.")
+    return projects[project]
+
+
+Named = Annotated[Project, Depends(project_named)]
+Day = Annotated[date, Path(ge=date(1900, 1, 1), le=date(2999, 12, 31))]
+
+
+@router.get("")
+def projects(request: Request) -> list[documents.Listing]:
+    return [documents.listing_of(project) for project in request.app.state.projects.values()]
+
+
+@router.get("/{project}")
+def overview(named: Named) -> documents.Overview:
+    """The days that have a map, the layers, and how the runs stand."""
+    return documents.overview_of(named)
+
+
+@router.get("/{project}/days/{day}")
+def day_map(named: Named, day: Day) -> documents.DayMap:
+    """A day's map, or its forecast, with the stations on it."""
+    return documents.day_map_of(named, map_of(named, day))
+
+
+@router.get("/{project}/days/{day}/report")
+def day_report(named: Named, day: Day) -> documents.DayReport:
+    """What stands beside the map. A forecast has that of the day on which it was issued."""
+    return documents.day_report_of(named, map_of(named, day))
+
+
+@router.get("/{project}/days/{day}/outlines")
+def outlines(named: Named, day: Day) -> documents.Outlines:
+    return documents.outlines_of(named, map_of(named, day).sheet.frame)
+
+
+@router.get("/{project}/days/{day}/cell")
+def cell(named: Named, day: Day, column: int, row: int) -> documents.Cell:
+    """Every variable in one cell. Rows are counted from the north."""
+    return documents.cell_of(map_of(named, day).sheet, column, row)
+
+
+@router.get("/{project}/days/{day}/layers/{layer}.png", response_class=Response)
+def picture(named: Named, day: Day, layer: str) -> Response:
+    """A pixel for each cell. The layer `extrapolated` is white where that holds."""
+    sheet = map_of(named, day).sheet
+    if layer == "extrapolated":
+        classes, colours = (sheet.fields[layer][::-1] != 1).astype(np.uint8), ["#ffffff"]
+    else:
+        chosen = layer_named(named.settings, layer)
+        classes, colours = chosen.classes(sheet), chosen.colours
+    image, buffer = Image.fromarray(classes), io.BytesIO()
+    image.putpalette(bytes.fromhex("".join([*colours, "#000000"]).replace("#", "")))
+    image.save(buffer, "PNG", transparency=len(colours))
+    return Response(buffer.getvalue(), media_type="image/png")
+
+
+@router.get("/{project}/series")
+def place_series(
+    named: Named,
+    station: str | None = None,
+    lon: Annotated[float | None, Query(ge=-180, le=360)] = None,
+    lat: Annotated[float | None, Query(ge=-90, le=90)] = None,
+    first: Annotated[date | None, Query(alias="from")] = None,
+    last: Annotated[date | None, Query(alias="to")] = None,
+) -> list[series.Point]:
+    """Of a station or a place: by default the last year, and at most the last three asked for."""
+    days = series.days_shown(named, first, last)[-MOST_SERIES_DAYS:]
+    return series.series_at(named, series.place_of(station, lon, lat), days)
+
+
+@router.get("/{project}/days/{day}/position")
+def position(
+    named: Named,
+    day: Day,
+    lon: Annotated[float, Query(ge=-180, le=360)],
+    lat: Annotated[float, Query(ge=-90, le=90)],
+) -> documents.Cell:
+    """The cell that holds a place."""
+    sheet = map_of(named, day).sheet
+    found = sheet.frame.cell(*sheet.frame.position(lon, lat))
+    column, row = (found[1], sheet.frame.rows - 1 - found[0]) if found else (-1, -1)
+    return documents.cell_of(sheet, column, row)
+
+
+@router.get("/{project}/alerts")
+def alerts(
+    named: Named, day: Annotated[date | None, Query(alias="date")] = None
+) -> list[dict[str, Any]]:
+    """The open ones, and those that held on that day; newest first."""
+    return documents.alerts_of(named, day)

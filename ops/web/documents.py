@@ -1,0 +1,227 @@
+"""What the API answers. Positions on a map are in cells from its north-west corner."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from hazefield.ops.exports import records
+from hazefield.ops.plots.scales import Layer, layers_of, pollutant_label
+from hazefield.pipeline.errors import InputError
+from hazefield.pipeline.projection import project as to_metres
+from hazefield.pipeline.risk.standards import limits_of
+from hazefield.pipeline.sheets import Frame, Sheet
+from hazefield.storage import revisions
+from hazefield.storage.revisions import DAILY, FORECAST, RISK, SUMMARY
+from hazefield.workers.project import Project
+from hazefield.workers.tools import geography, monitors, published
+from hazefield.workers.tools.alerts import list_alerts
+from hazefield.workers.tools.diagnostics import health_by_day
+from hazefield.workers.tools.explanation import explain
+from hazefield.workers.tools.published import AbsentError, Map
+from hazefield.workers.tools.status import status_of
+
+MOST_CHANGES_SHOWN = 20
+
+
+@dataclass(frozen=True)
+class Listing:
+    name: str
+    pollutant: str
+    simulated: bool
+    newest_map: date | None
+    stations: list[str]
+
+
+def listing_of(project: Project) -> Listing:
+    with project.database.reading() as transaction:
+        newest = revisions.newest(transaction)
+    settings, names = project.settings, monitors.station_list(project).names
+    return Listing(
+        project.name,
+        pollutant_label(settings),
+        settings.simulated,
+        newest.day if newest else None,
+        names,
+    )
+
+
+@dataclass(frozen=True)
+class Overview:
+    days: list[date]
+    forecast_days: list[date]
+    limit: float
+    layers: list[Layer]
+    faults: list[str]  # without the details, which may name hosts and files
+    pending_days: int
+    stations_reporting: int
+    stations_listed: int
+    last_published: str | None
+
+
+def overview_of(project: Project) -> Overview:
+    status, settings = status_of(project), project.settings
+    faults = [
+        *([f"Late: {status['late']}."] if status["late"] else []),
+        *dict.fromkeys(
+            f"The step {job['step']} is {job['state']}."
+            for job in status["parked"] + status["failing"]
+        ),
+        *(
+            [f"Unusable inputs: {len(status['unusable_inputs'])}."]
+            if status["unusable_inputs"]
+            else []
+        ),
+        *(
+            [f"Undelivered messages: {status['undelivered_messages']}."]
+            if status["undelivered_messages"]
+            else []
+        ),
+    ]
+    last = status["last_success"].get("publish")
+    return Overview(
+        [row.day for row in published.current_revisions(project, DAILY, date.min, date.max)],
+        [found.sheet.day for found in published.forecasts(project)],
+        settings.thresholds[0],
+        layers_of(settings),
+        faults,
+        sum(step.get("days", 0) for step in status["pending"] if step["step"] == "publish"),
+        status["stations_reporting"],
+        status["stations_listed"],
+        last and last.astimezone(settings.zone).isoformat(),
+    )
+
+
+@dataclass(frozen=True)
+class Marker:
+    station: str
+    x: float
+    y: float
+    reading: monitors.Reading
+
+
+@dataclass(frozen=True)
+class DayMap:
+    day: date
+    issued: date | None  # of a forecast
+    frame: Frame
+    attributes: dict[str, Any]
+    stations: list[Marker]
+
+
+def _on_map(frame: Frame, metres: Any) -> list[Any]:
+    cells = (np.asarray(metres) - [frame.west, frame.north]) / [frame.step, -frame.step]
+    points: list[Any] = cells.round(3).tolist()
+    return points
+
+
+def day_map_of(project: Project, found: Map) -> DayMap:
+    sheet = found.sheet
+    places = monitors.station_list(project).on(sheet.day)
+    points = _on_map(
+        sheet.frame, np.column_stack(to_metres(places.lon, places.lat, sheet.frame.crs))
+    )
+    measured = monitors.readings_between(project, sheet.day, sheet.day)
+    markers = [
+        Marker(name, x, y, measured.get((sheet.day, name), monitors.Reading()))
+        for name, (x, y) in zip(places.station.tolist(), points, strict=True)
+        if np.isfinite(x + y)
+    ]
+    return DayMap(sheet.day, found.issued, sheet.frame, dict(sheet.attributes), markers)
+
+
+@dataclass(frozen=True)
+class Outlines:
+    """Rings of points."""
+
+    region: list[list[list[float]]]
+    zones: dict[str, list[list[list[float]]]]
+
+
+def outlines_of(project: Project, frame: Frame) -> Outlines:
+    def rings(shape: Any) -> list[Any]:
+        return [_on_map(frame, ring) for ring in geography.rings_of(shape)] if shape else []
+
+    drawn = geography.outlines_of(project).on(frame)
+    return Outlines(rings(drawn.region), {name: rings(s) for name, s in drawn.zones.items()})
+
+
+@dataclass(frozen=True)
+class Cell:
+    column: int
+    row: int
+    lon: float
+    lat: float
+    values: dict[str, float]  # none outside the region
+
+
+def cell_of(sheet: Sheet, column: int, row: int) -> Cell:
+    frame = sheet.frame
+    if not (0 <= column < frame.columns and 0 <= row < frame.rows):
+        raise AbsentError("That place is not on the map.")
+    cell = frame.rows - 1 - row, column
+    lon, lat = (round(value, 5) for value in frame.degrees(*frame.centre(cell)))
+    values = {n: round(float(f[cell]), 4) for n, f in sheet.fields.items() if np.isfinite(f[cell])}
+    return Cell(column, row, lon, lat, values)
+
+
+@dataclass(frozen=True)
+class Revision:
+    number: int
+    published: str
+    state: str
+    changes: list[str]  # the first twenty; `hazefield explain` has all
+    change_count: int
+
+
+@dataclass(frozen=True)
+class DayReport:
+    day: date
+    zones: list[dict[str, Any]]  # the bulletin's rows
+    days_over: list[tuple[str, int]]  # measured, since 1 January; most first
+    limit: float
+    allowance: int | None
+    health: dict[str, float | None]  # over the 30 days up to this one
+    revisions: list[Revision]
+    products: list[str]
+    summaries: list[str]
+
+
+def day_report_of(project: Project, found: Map) -> DayReport:
+    day, settings = found.issued or found.sheet.day, project.settings
+    limit = limits_of(settings.risk.standard, settings.pollutant, settings.thresholds[0]).daily
+    zones, health, products = [], {}, []
+    # Later steps may not have reached the day yet.
+    with suppress(AbsentError):
+        zones = records(geography.bulletins(project, day, day))
+    with suppress(InputError, IndexError):
+        health = records(health_by_day(project, day, day))[-1]
+    for product in (DAILY, FORECAST, RISK, SUMMARY):
+        with suppress(AbsentError):
+            products.append(published.revision_of(project, product, day).product)
+    history = [
+        Revision(e.revision, e.published, e.state, e.changes[:MOST_CHANGES_SHOWN], len(e.changes))
+        for e in explain(project, day)
+    ]
+    over = sorted(
+        monitors.days_over(project, day, limit).items(), key=lambda pair: (-pair[1], pair[0])
+    )
+    periods = published.summarised_periods(project, day.year)
+    return DayReport(
+        day, zones, over, limit.value, limit.allowance, health, history, products, periods
+    )
+
+
+def alerts_of(project: Project, day: date | None) -> list[dict[str, Any]]:
+    """Without who was told."""
+    return [
+        alert
+        | {
+            "messages": [
+                {key: m[key] for key in ("day", "title", "body")} for m in alert["messages"]
+            ]
+        }
+        for alert in reversed(list_alerts(project, open_or_on=day or date.min))
+    ]

@@ -1,0 +1,71 @@
+"""Products as files. No part of a request becomes a path."""
+
+from typing import Annotated, Literal
+from urllib.parse import quote
+
+from fastapi import APIRouter, Query
+from fastapi.responses import Response
+
+from hazefield.ops.exports import TABLE_WRITERS
+from hazefield.ops.web.api import Day, Named
+from hazefield.pipeline.risk.periods import Period
+from hazefield.pipeline.sheets import read_sheets
+from hazefield.storage.revisions import BULLETIN
+from hazefield.workers.tools import published
+
+MEDIA_TYPES = {
+    "nc": "application/x-netcdf",
+    "tif": "image/tiff",
+    "csv": "text/csv; charset=utf-8",
+    "geojson": "application/geo+json",
+}
+
+router = APIRouter(prefix="/api/projects/{project}", default_response_class=Response)
+Revision = Annotated[int | None, Query(ge=1, le=1_000_000)]
+
+
+def _file(name: str, suffix: str, content: bytes) -> Response:
+    if suffix == "tif":
+        from hazefield.pipeline.geotiff import to_geotiff
+
+        content = to_geotiff(read_sheets(content))
+    disposition = f"attachment; filename*=UTF-8''{quote(name)}.{suffix}"
+    return Response(
+        content, media_type=MEDIA_TYPES[suffix], headers={"Content-Disposition": disposition}
+    )
+
+
+@router.get("/products/bulletin/{day}.csv")
+def bulletin(named: Named, day: Day, revision: Revision = None) -> Response:
+    row = published.revision_of(named, BULLETIN, day, revision)
+    return _file(f"{named.name}_{day}_bulletin", "csv", published.content_of(named, row))
+
+
+@router.get("/products/{product}/{day}.{suffix}")
+def product_file(
+    named: Named,
+    product: Literal["daily", "forecast", "risk", "summary"],
+    day: Day,
+    suffix: Literal["nc", "tif"],
+    revision: Revision = None,
+) -> Response:
+    """A forecast goes by the day of its readings; a summary is that day's year to date."""
+    row = published.revision_of(named, product, day, revision)
+    return _file(
+        f"{named.name}_{day}_{product}_r{row.number}", suffix, published.content_of(named, row)
+    )
+
+
+@router.get("/summaries/{period}.{suffix}")
+def summary_file(named: Named, period: str, suffix: Literal["nc", "tif"]) -> Response:
+    """One that `hazefield summary` has made."""
+    known = Period.named(period)
+    return _file(f"{named.name}_{known.name}", suffix, published.summary_content(named, known))
+
+
+@router.get("/tables/{table}/{day}.{suffix}")
+def table_file(
+    named: Named, table: Literal["zones", "stations"], day: Day, suffix: Literal["csv", "geojson"]
+) -> Response:
+    content = TABLE_WRITERS[table](named, day, day, suffix == "geojson")
+    return _file(f"{named.name}_{day}_{table}", suffix, content)
