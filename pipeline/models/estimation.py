@@ -1,6 +1,6 @@
 """Fit any kind to a history that holds censored readings, or monitors that need calibrating."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +11,7 @@ from hazefield.pipeline.assimilation import assimilate, compared
 from hazefield.pipeline.belief import Belief
 from hazefield.pipeline.calibration.fit import fit_calibration
 from hazefield.pipeline.history import DayReadings, History, StandIns, network_of
-from hazefield.pipeline.models.protocol import CalibratingModel, Fitted, Model
+from hazefield.pipeline.models.protocol import CalibratingModel, Estimate, Fitted, Model
 from hazefield.pipeline.models.transform import rounded
 from hazefield.pipeline.update import Outcome
 
@@ -63,6 +63,18 @@ def with_calibration(fit: Fitter, history: History, progress: Progress, threads:
         fitted = fit([replace(r, places=r.places.as_references(), limits=None) for r in corrected])
     model = fitted.model.model_copy(update={"calibration": calibration})
     return replace(fitted, model=model, estimates=[*fitted.estimates, *estimates])
+
+
+def coefficients_of(model: Model, names: Sequence[str], history: History) -> list[Estimate]:
+    """They come first in the state, so their exact posterior is the filter's after the last day."""
+    belief = Belief.prior(model, network_of(history))
+    for readings in history:
+        belief, _ = assimilate(belief, readings, screen=False)
+    errors = np.sqrt(belief.state.covariance.diagonal())
+    return [
+        Estimate(name=f"coefficient.{name}", value=rounded(value), standard_error=rounded(error))
+        for name, value, error in zip(names, belief.state.mean, errors, strict=False)
+    ]
 
 
 def _outcomes(model: Model, history: History) -> Iterator[Outcome]:

@@ -6,23 +6,22 @@ from dataclasses import replace
 import numpy as np
 
 from hazefield.pipeline.arrays import Progress, silent
-from hazefield.pipeline.assimilation import assimilate
-from hazefield.pipeline.belief import Belief
 from hazefield.pipeline.history import History, network_of
 from hazefield.pipeline.models.blocks import blocks_of
 from hazefield.pipeline.models.convolution.lattice import Lattice, lattice_in
 from hazefield.pipeline.models.convolution.likelihood import Block
-from hazefield.pipeline.models.convolution.model import ConvolutionModel, Kernels
+from hazefield.pipeline.models.convolution.model import ConvolutionModel
 from hazefield.pipeline.models.convolution.search import (
     Search,
     bandwidth_ties,
     common_ties,
     step_ties,
 )
-from hazefield.pipeline.models.protocol import Estimate, Fitted
+from hazefield.pipeline.models.estimation import coefficients_of
+from hazefield.pipeline.models.protocol import Fitted
 from hazefield.pipeline.models.regression import Regressors, Seasons
 from hazefield.pipeline.models.territory import Territory, stored_points
-from hazefield.pipeline.models.transform import Transform, rounded
+from hazefield.pipeline.models.transform import Transform
 from hazefield.pipeline.places import Places
 from hazefield.pipeline.settings import ModelSettings
 
@@ -58,7 +57,9 @@ def fit(
             " standard errors are lower bounds. This kind is meant for smaller networks."
         )
     progress("regression coefficients")
-    model, coefficients = _filtered(model, network, history)
+    coefficients = coefficients_of(
+        model, [*model.regressors.names, *Seasons(model.harmonics).names], history
+    )
     return Fitted(model, [*optimum.estimates, *coefficients], optimum.log_likelihood, notes)
 
 
@@ -86,7 +87,6 @@ def starting_model(
         passing_variance=0.01 * settings.convolution.passing_weights,
         start_variance=0.02,
         step_variances=(START_STEP_VARIANCE,),
-        outside_variance=0,
     )
 
 
@@ -132,25 +132,3 @@ def _choose(
         f" Mean log density, by the number of kernels: {table}."
     )
     return lattices[best], models[best], notes
-
-
-def _filtered(
-    model: ConvolutionModel, network: Places, history: History
-) -> tuple[ConvolutionModel, list[Estimate]]:
-    """One run gives the coefficients, and how much the kernels set the sites apart."""
-    belief = Belief.prior(model, network)
-    weights = belief.system.blocks[len(model.trend())]
-    heights = Kernels(model).loading(network)
-    contrasts = heights - heights.mean(axis=0)
-    squares, spread = contrasts.T @ contrasts / len(network), 0.0
-    for readings in history:
-        belief, _ = assimilate(belief, readings, screen=False)
-        mean, covariance = belief.state.mean[weights], belief.state.covariance[weights, weights]
-        spread += np.sum(squares * (np.outer(mean, mean) + covariance)) / len(history)
-    names = [*model.regressors.names, *Seasons(model.harmonics).names]
-    errors = np.sqrt(belief.state.covariance.diagonal())
-    coefficients = [
-        Estimate(name=f"coefficient.{name}", value=rounded(value), standard_error=rounded(error))
-        for name, value, error in zip(names, belief.state.mean, errors, strict=False)
-    ]
-    return model.model_copy(update={"outside_variance": rounded(spread)}), coefficients

@@ -86,6 +86,7 @@ def log_likelihood(model: ConvolutionModel, block: Block) -> tuple[float, Slopes
     pulled_start, pulled_step = by_start @ heights, by_step @ heights
     by_heights = 2 * (model.start_variance * pulled_start + pulled_step * model.step_variances)
     by_heights += 2 * model.passing_variance * by_weather @ heights
+    by_heights -= heights * np.sum(heights * by_heights, axis=1, keepdims=True)
     by_log_bandwidths = np.tensordot(by_heights * heights, kernels.squares(block.network))
     by_variance, by_range = Exponential(model.site_variance, model.site_range_km).slopes(
         block.network, by_start

@@ -42,7 +42,6 @@ class ConvolutionModel(Model):
     ]  # of each weight; it persists as the region does
     start_variance: Positive  # of each weight, when a span starts
     step_variances: tuple[Positive, ...]
-    outside_variance: Annotated[float, Field(ge=0)]  # what the kernels carry at the sites
 
     @model_validator(mode="after")
     def _each_kernel_has_a_variance(self) -> Self:
@@ -81,9 +80,10 @@ class ConvolutionModel(Model):
 
 @dataclass(frozen=True, eq=False)
 class Kernels:
-    """The weights. Outside the hull the kernels die away, and the variance must not go with them.
+    """The weights. At each place the kernels are scaled so that their squares add up to 1.
 
-    So there the remainder grows, over one bandwidth, to what they carry at the sites.
+    So the variance is alike everywhere: it has no peaks over the centres, and does not die away
+    outside the hull.
     """
 
     model: ConvolutionModel
@@ -103,18 +103,14 @@ class Kernels:
         return squares
 
     def loading(self, at: Places) -> Matrix:
-        heights: Matrix = np.exp(-self.squares(at).sum(axis=2) / 2)
+        squares = self.squares(at).sum(axis=2)
         # Left alone, the far tails become subnormal numbers, which are slow.
-        return np.where(heights > 1e-30, heights, 0)
+        heights = np.exp(np.maximum(squares.min(axis=1, keepdims=True) - squares, -100) / 2)
+        scaled: Matrix = heights / np.linalg.norm(heights, axis=1, keepdims=True)
+        return scaled
 
     def remainder(self, a: Places, b: Places | None = None) -> Matrix:
-        bandwidth = min(self.model.bandwidths_km)
-        if b is None:
-            away = self.model.territory.outside_km(a) / bandwidth
-            return -self.model.outside_variance * np.expm1(-(away**2))
-        scales = np.sqrt(np.outer(self.remainder(a), self.remainder(b)))
-        covariance: Matrix = scales * np.exp(-((a.distance_km(b) / bandwidth / 2) ** 2))
-        return covariance
+        return np.zeros(len(a) if b is None else (len(a), len(b)))
 
 
 MODEL = ConvolutionModel

@@ -14,8 +14,10 @@ from hazefield.pipeline.models.optimise import Optimum, Unknown, maximise
 from hazefield.pipeline.threads import in_threads
 
 # In grid spacings. Narrower kernels leave holes between them, and wider ones are all alike.
-BANDWIDTH_LIMITS = (0.4, 3.0)
+BANDWIDTH_LIMITS = (0.4, 1.5)
 STEP_LIMITS = (1e-7, 10.0)
+# From the pooled step. Else a kernel that one site barely sees could run wild to explain it.
+STEP_FACTOR = 4.0
 
 
 @dataclass(frozen=True)
@@ -68,8 +70,9 @@ def step_ties(model: ConvolutionModel, is_pooled: bool) -> list[Tie]:
     )
     if is_pooled:
         return [*passing, _tie(model, "kernel.step_variance", "step_variances", STEP_LIMITS)]
+    limits = model.step_variances[0] / STEP_FACTOR, model.step_variances[0] * STEP_FACTOR
     return passing + [
-        _tie(model, f"kernel.{number + 1}.step_variance", "step_variances", STEP_LIMITS, number)
+        _tie(model, f"kernel.{number + 1}.step_variance", "step_variances", limits, number)
         for number in range(len(model.centres))
     ]
 

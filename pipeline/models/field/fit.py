@@ -8,16 +8,15 @@ from functools import partial
 import numpy as np
 
 from hazefield.pipeline.arrays import Progress, silent
-from hazefield.pipeline.assimilation import assimilate
-from hazefield.pipeline.belief import Belief
 from hazefield.pipeline.geostat.matern import matern, matern_range_slope
 from hazefield.pipeline.history import History, network_of
 from hazefield.pipeline.kalman.likelihood import Observed, likelihood
 from hazefield.pipeline.kalman.system import System
 from hazefield.pipeline.models.blocks import blocks_of
+from hazefield.pipeline.models.estimation import coefficients_of
 from hazefield.pipeline.models.field.model import LEAST_OWN_SHARE, FieldModel, FieldParameters
 from hazefield.pipeline.models.optimise import Unknown, maximise
-from hazefield.pipeline.models.protocol import Estimate, Fitted
+from hazefield.pipeline.models.protocol import Fitted
 from hazefield.pipeline.models.regression import Regressors
 from hazefield.pipeline.models.transform import Transform, rounded
 from hazefield.pipeline.places import Places
@@ -68,7 +67,7 @@ def fit(
             " so the standard errors of variances, ranges and persistences are lower bounds."
         )
     progress("regression coefficients")
-    estimates = [*optimum.estimates, *_coefficients(model, history)]
+    estimates = [*optimum.estimates, *coefficients_of(model, model.regressors.names, history)]
     return Fitted(model, estimates, optimum.log_likelihood, notes)
 
 
@@ -145,17 +144,3 @@ def log_likelihood(model: FieldModel, block: Block) -> tuple[float, dict[str, fl
         if model.height_factor:
             slopes[HEIGHT.name] -= np.sum(by_log_range * vertical_share) / model.height_factor
     return result.value, slopes
-
-
-def _coefficients(model: FieldModel, history: History) -> list[Estimate]:
-    """β is in the state, so its exact posterior is the filter's after the last day."""
-    belief = Belief.prior(model, network_of(history))
-    for readings in history:
-        belief, _ = assimilate(belief, readings, screen=False)
-    errors = np.sqrt(belief.state.covariance.diagonal())
-    return [
-        Estimate(name=f"coefficient.{name}", value=rounded(value), standard_error=rounded(error))
-        for name, value, error in zip(
-            model.regressors.names, belief.state.mean, errors, strict=False
-        )
-    ]
