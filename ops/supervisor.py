@@ -1,5 +1,6 @@
 """Run the services of one machine as child processes, and stop them together."""
 
+import logging
 import os
 import shutil
 import signal
@@ -15,11 +16,12 @@ from pathlib import Path
 
 import psutil
 
-from hazefield.pipeline.arrays import Progress
 from hazefield.pipeline.errors import InputError
 
+logger = logging.getLogger("hazefield")
+
 START_UP_SECONDS = 10
-GRACE_SECONDS = 5
+GRACE_SECONDS = 20
 
 
 def check_port(host: str, port: int) -> None:
@@ -46,7 +48,7 @@ def private_redis(folder: Path) -> tuple[list[str], str]:
     return [program, *settings, "--logfile", str(folder / "redis.log")], f"redis+socket://{path}"
 
 
-def supervise(commands: Mapping[str, Sequence[str]], tell: Progress) -> None:
+def supervise(commands: Mapping[str, Sequence[str]]) -> None:
     """A child that dies is started again, unless it cannot even start."""
     stopping = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
@@ -64,14 +66,14 @@ def supervise(commands: Mapping[str, Sequence[str]], tell: Progress) -> None:
                 children[name] = subprocess.Popen(
                     program, env=environment, stdin=subprocess.DEVNULL
                 )
-            tell(f"Started {', '.join(children)}. Ctrl-C stops them.")
+            logger.info("Started %s. Ctrl-C stops them.", ", ".join(children))
             while not stopping.wait(1):
                 for name, child in children.items():
                     if child.poll() is None or stopping.is_set():
                         continue
                     if child.returncode > 0 and time.monotonic() - started < START_UP_SECONDS:
                         raise OSError(f"the {name} could not start; its message is above")
-                    tell(f"The {name} stopped with status {child.returncode}; starting it again.")
+                    logger.error("The %s ended with %d; starting it again.", name, child.returncode)
                     children[name] = subprocess.Popen(
                         child.args, env=environment, stdin=subprocess.DEVNULL
                     )
@@ -82,7 +84,7 @@ def supervise(commands: Mapping[str, Sequence[str]], tell: Progress) -> None:
 
 
 def _stop(children: Sequence[subprocess.Popen[bytes]]) -> None:
-    """A step that is cut short is still pending, so a long one is not waited for."""
+    """A worker hands its steps back. One that it cannot is cut short, and is still pending."""
     family = []
     for child in (child for child in children if child.poll() is None):
         with suppress(psutil.NoSuchProcess):

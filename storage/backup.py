@@ -19,7 +19,7 @@ from hazefield import __version__
 from hazefield.pipeline.errors import FileError
 from hazefield.storage import ledger, revisions, schema
 from hazefield.storage.database import Database, Transaction, connect, sqlite_url
-from hazefield.storage.migrate import migrate
+from hazefield.storage.migrate import known_versions, migrate
 from hazefield.storage.objects import Store
 from hazefield.storage.revisions import REVISIONS, Product
 
@@ -68,6 +68,7 @@ def write_backup(database: Database, store: Store, project_file: bytes, target: 
     manifest = {
         "format_version": FORMAT_VERSION,
         "software": __version__,
+        "schema": known_versions()[-1],
         "project": database.project,
     }
     lacking = []
@@ -129,7 +130,7 @@ def check_backup(path: Path) -> Backup:
                 }
             stream.read()
         manifest = json.loads(small[MANIFEST])
-        if manifest["format_version"] > FORMAT_VERSION:
+        if manifest["format_version"] > FORMAT_VERSION or manifest["schema"] > known_versions()[-1]:
             raise FileError(str(path), None, "it is from a newer hazefield", "Upgrade hazefield")
         return Backup(path, manifest["project"], small[PROJECT_FILE])
     except (OSError, EOFError, KeyError, ValueError, tarfile.TarError, zlib.error) as error:

@@ -11,7 +11,7 @@ import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
 from hazefield.pipeline.errors import InputError
-from hazefield.storage import schema
+from hazefield.storage import extras, schema
 
 Row = sa.Row[Any]
 Condition = sa.ColumnElement[bool]
@@ -35,6 +35,10 @@ def connect(address: str | sa.URL, stall_seconds: float = 60) -> sa.Engine:
     except (sa.exc.ArgumentError, ValueError):
         raise wrong from None
     if url.get_backend_name() in ("postgresql", "postgres"):
+        if "@" in (url.host or ""):
+            # The rest of the password would be shown in errors, as a host's name.
+            raise InputError("HAZEFIELD_DATABASE_URL has a second @. In a password, write %40.")
+        extras.require("postgres", "HAZEFIELD_DATABASE_URL names PostgreSQL")
         limit = f"-c idle_in_transaction_session_timeout={round(stall_seconds * 1000)}"
         options = " ".join([*url.normalized_query.get("options", ()), limit])
         return sa.create_engine(

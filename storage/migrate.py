@@ -4,6 +4,7 @@ from pathlib import Path
 
 import sqlalchemy as sa
 
+from hazefield import __version__
 from hazefield.pipeline.errors import InputError
 
 FOLDER = Path(__file__).parent / "migrations"
@@ -16,28 +17,38 @@ def known_versions() -> list[str]:
 
 
 def migrate(engine: sa.Engine) -> None:
-    with engine.connect() as connection:
-        version = _stored_version(connection)
-    if version == known_versions()[-1]:
+    if refuse_newer(engine) == known_versions()[-1]:
         return
-    if version is not None and version not in known_versions():
-        raise InputError(
-            f"The database has schema version {version}, from a newer hazefield. "
-            "Upgrade hazefield; nothing was changed."
-        )
     from alembic import command
     from alembic.config import Config
 
     with engine.connect().execution_options(writes=True) as connection, connection.begin():
         if connection.dialect.name == "postgresql":
             connection.execute(sa.select(sa.func.pg_advisory_xact_lock(ADVISORY_LOCK)))
+        # Whoever held the lock may have been a newer hazefield.
+        _known_version(connection)
         config = Config(attributes={"connection": connection})
         config.set_main_option("script_location", str(FOLDER).replace("%", "%%"))
         command.upgrade(config, "head")
 
 
-def _stored_version(connection: sa.Connection) -> str | None:
+def refuse_newer(engine: sa.Engine) -> str | None:
+    """Returns the stored version, if there is one.
+
+    A release that raises any stored format's version adds a migration, so this covers them all.
+    """
+    with engine.connect() as connection:
+        return _known_version(connection)
+
+
+def _known_version(connection: sa.Connection) -> str | None:
     if not sa.inspect(connection).has_table("alembic_version"):
         return None
     version: str | None = connection.scalar(sa.text("SELECT version_num FROM alembic_version"))
+    if version is not None and version not in known_versions():
+        raise InputError(
+            f"The database has schema version {version}, from a newer hazefield; this one, "
+            f"{__version__}, knows up to {known_versions()[-1]}. Upgrade hazefield; nothing was "
+            "changed."
+        )
     return version

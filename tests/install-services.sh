@@ -13,7 +13,8 @@ lacking() {
     for pair in "$@"; do has "${pair%%:*}" || printf '%s ' "${pair#*:}"; done
 }
 
-debian=$(lacking redis-server:redis-server initdb:postgresql promtool:prometheus amtool:prometheus-alertmanager chromium:chromium)
+debian=$(lacking redis-server:redis-server initdb:postgresql promtool:prometheus amtool:prometheus-alertmanager \
+    chromium:chromium systemd-analyze:systemd wget:wget)
 if [ -n "$debian" ] && [ "$(id -u)" = 0 ] && command -v apt-get >/dev/null; then
     apt-get update -qq
     DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $debian >/dev/null

@@ -1,20 +1,24 @@
 """Celery carries only nudges. Which job runs is decided in the database, when a worker is free."""
 
 import logging
+import multiprocessing
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 from celery import Celery
+from celery.signals import worker_shutting_down
 from kombu.exceptions import OperationalError
 from redis import RedisError
 
-from hazefield.pipeline.arrays import silent
+from hazefield.storage import schema
 from hazefield.storage.ledger import Step
-from hazefield.workers.execution import EXPECTED_ERRORS, claim_next, describe, perform, start
-from hazefield.workers.planner import Scope, plan
+from hazefield.storage.migrate import refuse_newer
+from hazefield.workers.execution import EXPECTED_ERRORS, claim_next, describe, perform
+from hazefield.workers.planner import Job, Scope, plan
 from hazefield.workers.project import Project, files_by_name, open_project, poll_seconds
+from hazefield.workers.work import Work
 
 logger = logging.getLogger("hazefield")
 
@@ -23,6 +27,10 @@ TIME_LIMIT_SECONDS = 4 * 3600
 MOST_NUDGES = 32
 # One to carry on and one to recruit another worker, so that a backfill soon has them all.
 NUDGES_AFTER_A_JOB = 2
+
+
+class StoppingError(BaseException):
+    """The worker was told to stop. Like Ctrl-C, it is no failure, and no step may catch it."""
 
 
 def queue_of(name: str) -> str:
@@ -68,45 +76,71 @@ def make_app(files: Sequence[Path], broker: str) -> Celery:
     )
     # Opened on first use, so that each pool process has connections of its own.
     projects: dict[str, Project] = {}
+    # Celery would wait for a step to end, which can take an hour. The pool shares this flag.
+    stopping = multiprocessing.RawValue("b", False)
+    worker_shutting_down.connect(lambda **_: setattr(stopping, "value", True), weak=False)
 
     def project_named(name: str) -> Project:
         if name not in projects:
             projects[name] = open_project(named[name])
+        # Another machine may have been upgraded while this worker ran.
+        refuse_newer(projects[name].database.engine)
         return projects[name]
 
-    def nudge(name: str, most: int) -> None:
-        for _ in range(min(ready_jobs(project_named(name)), most)):
-            app.send_task(WORK, [name], queue=queue_of(name), expires=lifetime)
+    def nudge(project: Project, most: int) -> None:
+        for _ in range(min(ready_jobs(project), most)):
+            app.send_task(WORK, [project.name], queue=queue_of(project.name), expires=lifetime)
 
     def reconcile(name: str) -> None:
         with _logging_outages(name):
-            nudge(name, MOST_NUDGES)
+            nudge(project_named(name), MOST_NUDGES)
 
     def work(name: str) -> None:
         with _logging_outages(name):
-            if work_once(project_named(name)):
-                nudge(name, NUDGES_AFTER_A_JOB)
+            project = project_named(name)
+            if work_once(project, lambda: bool(stopping.value)):
+                nudge(project, NUDGES_AFTER_A_JOB)
 
     app.task(reconcile, name=RECONCILE, shared=False)
     app.task(work, name=WORK, shared=False)
     return app
 
 
-def work_once(project: Project) -> bool:
-    """Do the most urgent ready job. Returns whether there was one."""
-    if not (claimed := claim_next(project, Scope())):
+def work_once(project: Project, is_stopping: Callable[[], bool] = lambda: False) -> bool:
+    """Do the most urgent ready job. Returns whether to look for another."""
+    if is_stopping() or not (claimed := claim_next(project, Scope())):
         return False
     job, lease = claimed
+    context = _log_context(project, job)
 
     def tell(message: str) -> None:
-        logger.info("%s: %s", project.name, message)
+        logger.info("%s", message, extra=context)
 
-    if error := perform(start(project, job, lease, silent, tell)):
+    def progress(_: str) -> None:
+        if is_stopping():
+            raise StoppingError
+
+    try:
+        error = perform(Work(project, lease, job.days, progress, tell))
+    except StoppingError:
+        tell("Handed back, because the worker is stopping.")
+        return False
+    timed = context | {"seconds": round(time.time() - lease.started, 2)}
+    if error:
         trace = None if isinstance(error, EXPECTED_ERRORS) else error
-        logger.error("%s: %s failed: %s", project.name, job, describe(error), exc_info=trace)
+        logger.error("Failed: %s", describe(error), exc_info=trace, extra=timed)
     elif job.step != Step.INGEST:
-        tell(f"{job} took {time.time() - lease.started:.1f} s")
+        logger.info("Done.", extra=timed)
     return True
+
+
+def _log_context(project: Project, job: Job) -> dict[str, object]:
+    context: dict[str, object] = {"project": project.name, "step": job.step}
+    if job.days[0] != schema.NO_DAY:
+        context["day"] = job.days[0]
+    if job.days[1:]:
+        context["last_day"] = job.days[-1]
+    return context
 
 
 @contextmanager
@@ -115,4 +149,4 @@ def _logging_outages(name: str) -> Iterator[None]:
     try:
         yield
     except (*EXPECTED_ERRORS, OperationalError, RedisError) as error:
-        logger.error("%s: %s", name, describe(error))
+        logger.error("%s", describe(error), extra={"project": name})

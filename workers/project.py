@@ -10,9 +10,12 @@ from pathlib import Path
 from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
+from sqlalchemy import URL
+
 from hazefield.pipeline.errors import InputError
 from hazefield.pipeline.project_file import read_settings
 from hazefield.pipeline.settings import Settings
+from hazefield.storage import extras
 from hazefield.storage.database import Database, connect, sqlite_url
 from hazefield.storage.migrate import migrate
 from hazefield.storage.objects import FolderStore, Store
@@ -61,6 +64,10 @@ def poll_seconds() -> float:
     return seconds_from_environment("HAZEFIELD_POLL_SECONDS", 15)
 
 
+def lease_seconds() -> float:
+    return seconds_from_environment("HAZEFIELD_LEASE_SECONDS", 60)
+
+
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
@@ -83,14 +90,12 @@ def open_project(file: Path, clock: Clock = time.time, threads: int = 1) -> Proj
             f"{file}: this locale cannot put its name in files. Set LANG=C.UTF-8."
         ) from None
     file = file.absolute()
-    data_dir = file.parent / Path(settings.data_dir).expanduser()
-    lease_seconds = seconds_from_environment("HAZEFIELD_LEASE_SECONDS", 60)
+    data_dir = data_dir_of(file, settings)
     store = open_store(data_dir, settings.name)
-    address = os.environ.get("HAZEFIELD_DATABASE_URL") or sqlite_url(data_dir / "hazefield.sqlite")
-    database = Database(connect(address, lease_seconds), settings.name)
+    database = Database(connect(database_address(data_dir), lease_seconds()), settings.name)
     migrate(database.engine)
     database.register()
-    return Project(file, settings, database, store, clock, lease_seconds, poll_seconds(), threads)
+    return Project(file, settings, database, store, clock, lease_seconds(), poll_seconds(), threads)
 
 
 @contextmanager
@@ -103,6 +108,14 @@ def opened(file: Path, clock: Clock = time.time) -> Iterator[Project]:
         project.close()
 
 
+def data_dir_of(file: Path, settings: Settings) -> Path:
+    return file.absolute().parent / Path(settings.data_dir).expanduser()
+
+
+def database_address(data_dir: Path) -> str | URL:
+    return os.environ.get("HAZEFIELD_DATABASE_URL") or sqlite_url(data_dir / "hazefield.sqlite")
+
+
 def open_store(data_dir: Path, name: str) -> Store:
     """A shared store gives each project a folder of its own."""
     address = os.environ.get("HAZEFIELD_STORE_URL")
@@ -110,6 +123,7 @@ def open_store(data_dir: Path, name: str) -> Store:
         return FolderStore(data_dir)
     url = urlsplit(address)
     if url.scheme == "s3" and url.netloc and "@" not in url.netloc:
+        extras.require("s3", "HAZEFIELD_STORE_URL names S3")
         from hazefield.storage.s3 import S3Store
 
         return S3Store(f"{address.rstrip('/')}/{name}")

@@ -1,6 +1,6 @@
 """Commands that bring a project up to date, and say how it stands."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,6 +9,7 @@ import click
 
 from hazefield.ops.cli import options
 from hazefield.ops.cli.console import Console
+from hazefield.ops.signals import on_sigterm
 from hazefield.pipeline.errors import InputError
 
 if TYPE_CHECKING:
@@ -23,7 +24,8 @@ def run_and_report(runner: "Runner", run: Callable[[], None]) -> None:
 
     with runner.project.database.reading() as transaction:
         started = transaction.head().sequence
-    run()
+    with on_sigterm(KeyboardInterrupt):
+        run()
     with runner.project.database.reading() as transaction:
         new = transaction.rows(
             REVISIONS, REVISIONS.c.product == DAILY, REVISIONS.c.change > started
@@ -140,4 +142,24 @@ def _frozen_lines(status: dict[str, Any]) -> Iterator[str]:
         )
 
 
-COMMANDS = [run, rebuild, retry, status]
+@click.command()
+@options.project_file
+@click.option(
+    "--url", "urls", multiple=True, help="A health address that must answer; repeat it for several."
+)
+@click.pass_obj
+def doctor(console: Console, file: Path, urls: Sequence[str]) -> None:
+    """Check the settings, every service, the clock and the disk."""
+    from hazefield.ops.doctor.examination import examine
+    from hazefield.ops.doctor.findings import State
+
+    states = []
+    for subject, (state, text) in examine(file, urls):
+        console.print(f"{state:<8}{subject:<12}{text}")
+        states.append(state)
+    if failed := states.count(State.WRONG) + states.count(State.FAILED):
+        error = InputError if State.WRONG in states else options.FailureError
+        raise error(f"{failed} of {len(states)} checks did not pass.")
+
+
+COMMANDS = [run, rebuild, retry, status, doctor]

@@ -1,16 +1,16 @@
 """Commands that keep running: the worker, the beat, the web server, and all of them at once."""
 
 import logging
-import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
 from hazefield.ops.cli import options
-from hazefield.ops.cli.console import Console, printable
-from hazefield.pipeline.errors import InputError
+from hazefield.ops.logs import logging_as
+from hazefield.ops.signals import on_sigterm
 
 if TYPE_CHECKING:
     from celery import Celery
@@ -18,63 +18,74 @@ if TYPE_CHECKING:
 port = click.option("--port", type=click.IntRange(1, 65535), default=8000, show_default=True)
 host = click.option("--host", default="127.0.0.1", show_default=True, help="The address to bind.")
 concurrency = click.option("--concurrency", type=click.IntRange(1), help="Default: one per core.")
+pulse = click.option(
+    "--pulse", type=options.FILE, help="A file to touch while all is well, for a health check."
+)
 
 
-class OneLine(logging.Formatter):
-    def formatMessage(self, record: logging.LogRecord) -> str:
-        return printable(super().formatMessage(record))
-
-
-def _start_logging() -> None:
-    handler = logging.StreamHandler()
-    handler.setFormatter(OneLine("%(asctime)s %(levelname)s %(message)s"))
-    logging.basicConfig(level=logging.WARNING, handlers=[handler])
-    logging.getLogger("hazefield").setLevel(logging.INFO)
+@contextmanager
+def _service(name: str) -> Iterator[logging.Logger]:
+    """SIGTERM is a clean stop, also before and after a library has its own handler in place."""
+    with logging_as(name) as logger, on_sigterm(SystemExit):
+        try:
+            yield logger
+        except SystemExit as stop:
+            if stop.code:
+                raise
+        logger.info("Stopped.")
 
 
 def _celery_app(files: Sequence[Path]) -> "Celery":
     from celery.signals import setup_logging
 
+    from hazefield.workers.broker import broker_url
     from hazefield.workers.celery_app import make_app
 
-    broker = os.environ.get("HAZEFIELD_BROKER_URL", "")
-    if not broker.startswith(("redis://", "rediss://", "redis+socket://")):
-        raise InputError(
-            "HAZEFIELD_BROKER_URL must name a Redis, as in redis://127.0.0.1:6379/0. "
-            "`hazefield up` starts one of its own."
-        )
-    _start_logging()
     # Celery leaves logging alone when this signal has a receiver.
     setup_logging.connect(lambda **_: None, weak=False)
-    return make_app(files, broker)
+    return make_app(files, broker_url())
 
 
 @click.command()
 @options.project_files
 @concurrency
-def worker(files: Sequence[Path], concurrency: int | None) -> None:
+@pulse
+def worker(files: Sequence[Path], concurrency: int | None, pulse: Path | None) -> None:
     """Run steps as Celery tasks."""
     from hazefield.workers.project import usable_cores
+    from hazefield.workers.pulse import pulse_while_consuming
 
-    process = _celery_app(files).Worker(
-        concurrency=concurrency or usable_cores(),
-        quiet=True,
-        without_gossip=True,
-        without_mingle=True,
-        without_heartbeat=True,
-        redirect_stdouts=False,
-    )
-    logging.getLogger("hazefield").info("The worker is starting.")
-    process.start()
-    raise SystemExit(process.exitcode)
+    with _service("worker") as logger:
+        app = _celery_app(files)
+        if pulse:
+            pulse_while_consuming(app, pulse)
+        process = app.Worker(
+            concurrency=concurrency or usable_cores(),
+            quiet=True,
+            without_gossip=True,
+            without_mingle=True,
+            without_heartbeat=True,
+            redirect_stdouts=False,
+        )
+        logger.info("Started, with a concurrency of %d.", process.concurrency)
+        process.start()
+        if process.exitcode:
+            raise SystemExit(process.exitcode)
 
 
 @click.command()
 @options.project_files
-def beat(files: Sequence[Path]) -> None:
+@pulse
+def beat(files: Sequence[Path], pulse: Path | None) -> None:
     """Send the periodic reconcile. It keeps no state, and two may run at once."""
-    app = _celery_app(files)
-    app.Beat(scheduler="celery.beat:Scheduler", quiet=True, redirect_stdouts=False).run()
+    from hazefield.workers.pulse import pulse_while_sending
+
+    with _service("beat") as logger:
+        app = _celery_app(files)
+        if pulse:
+            pulse_while_sending(pulse)
+        logger.info("Started.")
+        app.Beat(scheduler="celery.beat:Scheduler", quiet=True, redirect_stdouts=False).run()
 
 
 @click.command()
@@ -83,17 +94,17 @@ def beat(files: Sequence[Path]) -> None:
 @host
 def serve(files: Sequence[Path], port: int, host: str) -> None:
     """Serve the page, its API, /metrics and /healthz."""
-    import uvicorn
+    with _service("web") as logger:
+        import uvicorn
 
-    from hazefield.ops.supervisor import check_port
-    from hazefield.ops.web.app import make_app
-    from hazefield.workers.project import files_by_name, open_project
+        from hazefield.ops.supervisor import check_port
+        from hazefield.ops.web.app import make_app
+        from hazefield.workers.project import files_by_name, open_project
 
-    check_port(host, port)
-    _start_logging()
-    app = make_app([open_project(file) for file in files_by_name(files).values()])
-    logging.getLogger("hazefield").info("Serving http://%s:%d/", host, port)
-    uvicorn.run(app, host=host, port=port, log_config=None, access_log=False)
+        check_port(host, port)
+        app = make_app([open_project(file) for file in files_by_name(files).values()])
+        logger.info("Serving http://%s:%d/", host, port)
+        uvicorn.run(app, host=host, port=port, log_config=None, access_log=False)
 
 
 @click.command()
@@ -101,10 +112,7 @@ def serve(files: Sequence[Path], port: int, host: str) -> None:
 @port
 @host
 @concurrency
-@click.pass_obj
-def up(
-    console: Console, files: Sequence[Path], port: int, host: str, concurrency: int | None
-) -> None:
+def up(files: Sequence[Path], port: int, host: str, concurrency: int | None) -> None:
     """Run Redis, a worker, the beat and the web server, until Ctrl-C."""
     from hazefield.ops.supervisor import check_port, supervise
     from hazefield.workers.project import files_by_name, opened
@@ -123,7 +131,8 @@ def up(
         "beat": ["beat", *projects],
         "web server": ["serve", *projects, "--host", host, "--port", str(port)],
     }
-    supervise(commands, console.tell)
+    with _service("up"):
+        supervise(commands)
 
 
 COMMANDS = [up, worker, beat, serve]

@@ -1,0 +1,36 @@
+"""Run every check. One that fails does not hide the others."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from hazefield.ops.doctor import machine, settings
+from hazefield.ops.doctor.findings import Finding, State
+from hazefield.ops.doctor.services import Services
+from hazefield.pipeline.errors import InputError
+from hazefield.pipeline.project_file import read_settings
+from hazefield.workers.execution import EXPECTED_ERRORS, describe
+
+
+def examine(file: Path, urls: Sequence[str]) -> Iterator[tuple[str, Finding]]:
+    project = read_settings(file)
+    yield "settings", (State.OK, f"{file}: {project.name}, {project.pollutant}")
+    services = Services(file, project)
+    # In this order: the services learn what the later checks need.
+    checks = {
+        "database": services.database(),
+        "store": services.store(),
+        "redis": services.broker(),
+        "workers": services.workers(),
+        "web": services.web(urls),
+        "steps": services.steps(),
+        "files": settings.files(file, project, lambda: services.status is not None),
+        "recipients": settings.recipients(project),
+        "clock": machine.clock(project.zone, services.clocks, services.last_record),
+        "disk": machine.disks(services.folders),
+    }
+    for subject, findings in checks.items():
+        try:
+            yield from ((subject, finding) for finding in findings)
+        except EXPECTED_ERRORS as error:
+            state = State.WRONG if isinstance(error, InputError) else State.FAILED
+            yield subject, (state, describe(error))

@@ -1,0 +1,194 @@
+"""Whether the database, the store, Redis, the workers and the web servers answer."""
+
+import os
+import shutil
+import tempfile
+import time
+import uuid
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import httpx
+import sqlalchemy as sa
+from redis import RedisError
+
+from hazefield.ops.doctor.findings import Finding, State, span
+from hazefield.pipeline.errors import InputError
+from hazefield.pipeline.settings import Settings
+from hazefield.storage import schema
+from hazefield.storage.database import Database, connect
+from hazefield.storage.migrate import known_versions, refuse_newer
+from hazefield.storage.objects import FolderStore, Store
+from hazefield.workers import project
+from hazefield.workers.broker import broker_url, impatient_client
+from hazefield.workers.tools.status import Status, status_of
+
+SILENT_BEATS = 40
+SILENT_WITHOUT_BROKER = 27 * 3600
+
+
+class Services:
+    """`clocks` gathers how far ahead each one's clock is, and `folders` where they write."""
+
+    def __init__(self, file: Path, settings: Settings) -> None:
+        self._file, self._settings = file, settings
+        self._data_dir = project.data_dir_of(file, settings)
+        self.status: Status | None = None
+        self.clocks: dict[str, float] = {}
+        self.folders = [self._data_dir, Path(tempfile.gettempdir())]
+
+    def database(self) -> Iterator[Finding]:
+        address = project.database_address(self._data_dir)
+        if isinstance(address, sa.URL) and not Path(str(address.database)).exists():
+            _try_writing(self._data_dir)
+            yield State.OK, f"the first run will make {address.database}"
+            return
+        engine = connect(address)
+        try:
+            version, newest = refuse_newer(engine), known_versions()[-1]
+            yield State.OK, f"{self._try_database(engine)}, schema {version or 'not made yet'}"
+            if version == newest:
+                self._read_status(Database(engine, self._settings.name))
+            elif version:
+                yield State.WARNING, f"the next command migrates it to {newest}. Back it up first."
+        finally:
+            engine.dispose()
+
+    def _try_database(self, engine: sa.Engine) -> str:
+        url = engine.url
+        # It is never committed.
+        with engine.connect().execution_options(writes=True) as connection:
+            connection.execute(sa.text("CREATE TABLE hazefield_doctor (probe INTEGER)"))
+            if engine.dialect.name == "sqlite":
+                self.folders.append(Path(str(url.database)).parent)
+                return f"SQLite at {url.database}"
+            now = connection.execute(sa.select(sa.func.clock_timestamp())).scalar_one()
+            self.clocks["PostgreSQL"] = now.timestamp() - time.time()
+            return f"PostgreSQL at {url.host or 'its socket'}, database {url.database}"
+
+    def _read_status(self, database: Database) -> None:
+        with database.reading() as transaction:
+            if transaction.last(schema.changes) is None:
+                return
+        store = project.open_store(self._data_dir, self._settings.name)
+        timing = (time.time, project.lease_seconds(), project.poll_seconds())
+        self.status = status_of(
+            project.Project(self._file, self._settings, database, store, *timing, threads=1)
+        )
+
+    def store(self) -> Iterator[Finding]:
+        store = project.open_store(self._data_dir, self._settings.name)
+        if isinstance(store, FolderStore):
+            self.folders.append(store.root)
+            _try_writing(store.root / "checkpoints")
+            self.clocks["the store"] = _try_writing(store.root / "products") - time.time()
+        else:
+            self.clocks["the store"] = _try_bucket(store)
+        yield State.OK, f"{store.address('products')} can be written"
+
+    def broker(self) -> Iterator[Finding]:
+        if os.environ.get("HAZEFIELD_BROKER_URL"):
+            try:
+                with impatient_client(broker_url()) as client:
+                    seconds, _ = client.time()
+            except (RedisError, ValueError) as error:
+                raise OSError(f"{error} Check Redis, and HAZEFIELD_BROKER_URL.") from None
+            self.clocks["Redis"] = seconds - time.time()
+            yield State.OK, "it answers"
+        elif shutil.which("redis-server"):
+            yield State.OK, "none is set; `up` starts its own, and `run` needs none"
+        else:
+            yield (
+                State.WARNING,
+                "none is set, and redis-server is not on the PATH: only `run` works",
+            )
+
+    def workers(self) -> Iterator[Finding]:
+        """A recent ingest shows that a beat, Redis and a worker all did their part."""
+        if not self.status:
+            yield State.WARNING, "no run or worker is on record"
+            return
+        is_served = bool(os.environ.get("HAZEFIELD_BROKER_URL"))
+        limit = SILENT_BEATS * project.poll_seconds() if is_served else SILENT_WITHOUT_BROKER
+        last = self.status["last_success"].get("ingest")
+        age = max(time.time() - last.timestamp(), 0) if last else None
+        if age is not None and age < limit:
+            yield State.OK, f"the feeds were last looked at {span(age)} ago"
+        elif running := self.status["running"]:
+            yield State.OK, f"busy with {running[0]['step']}"
+        else:
+            seen = "never" if age is None else f"last {span(age)} ago"
+            state = State.FAILED if is_served else State.WARNING
+            yield state, f"the feeds are not being looked at ({seen}). Start a beat and a worker."
+
+    def steps(self) -> Iterator[Finding]:
+        if not (status := self.status):
+            return
+        found = [
+            *(
+                (State.FAILED, f"{job['step']} is parked: {job['error']}. Mend it, then `retry`.")
+                for job in status["parked"]
+            ),
+            *((State.WARNING, f"{j['step']} is failing: {j['error']}") for j in status["failing"]),
+            *((State.WARNING, problem) for problem in status["unusable_inputs"]),
+            *([(State.WARNING, status["late"])] if status["late"] else []),
+        ]
+        yield from found or [(State.OK, f"the newest map is of {status['newest_map']}")]
+
+    def web(self, urls: Sequence[str]) -> Iterator[Finding]:
+        for text in urls:
+            try:
+                url = httpx.URL(text)
+            except httpx.InvalidURL:
+                url = httpx.URL()
+            if url.scheme not in ("http", "https"):
+                raise InputError("--url is no web address. Start it with http:// or https://.")
+            shown = url.copy_with(userinfo=b"", query=None)
+            try:
+                reply = httpx.get(url, timeout=5, trust_env=False)
+            except httpx.HTTPError as error:
+                yield State.FAILED, f"{shown} does not answer: {error}"
+            else:
+                state = State.OK if reply.is_success else State.FAILED
+                yield state, f"{shown} answers {reply.status_code}"
+
+    def last_record(self) -> float:
+        times = self.status["last_success"].values() if self.status else ()
+        return max((moment.timestamp() for moment in times), default=0.0)
+
+
+def nearest_folder(path: Path) -> Path:
+    return next(folder for folder in (path, *path.parents) if folder.exists())
+
+
+def _try_writing(folder: Path) -> float:
+    """Returns the file system's time. No folder is made: it might belong to the wrong user."""
+    folder = nearest_folder(folder)
+    try:
+        with tempfile.TemporaryFile(dir=folder, buffering=0) as probe:
+            probe.write(b"probe")
+            os.fsync(probe.fileno())
+            return os.fstat(probe.fileno()).st_mtime
+    except OSError as error:
+        raise OSError(f"{folder} cannot be written: {error.strerror}.") from None
+
+
+def _try_bucket(store: Store) -> float:
+    """Publish as two rival workers would. Returns how far ahead the server's clock is."""
+    folder = f"doctor/{uuid.uuid4().hex}"
+    old, new, public = (f"{folder}/{name}" for name in ("old", "new", "public"))
+    store.put(old, b"old")
+    written = time.time()
+    try:
+        store.put(new, b"new")
+        store.stage(old, public, "doctor", 1)()
+        stale = store.stage(old, public, "doctor", 1)
+        store.stage(new, public, "doctor", 2)()
+        try:
+            stale()
+        except OSError:
+            return store.listing(folder)[old] - written
+        raise OSError("the server ignores If-Match, so a stalled worker could undo a newer map.")
+    finally:
+        for key in (old, new, public):
+            store.delete(key)

@@ -1,0 +1,50 @@
+"""Whether what the project file names is there."""
+
+import os
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import apprise
+
+from hazefield.ops.doctor.findings import Finding, State
+from hazefield.pipeline.settings import Settings
+from hazefield.workers.intake.files import matching
+
+
+def files(file: Path, settings: Settings, has_run: Callable[[], bool]) -> Iterator[Finding]:
+    """Once a project has run, what was stored serves in place of a missing file."""
+    patterns = [
+        *(feed.path for feed in settings.feeds if not feed.pull),
+        *(feed.stations for feed in settings.feeds),
+        settings.grid.region,
+        settings.covariates.grid,
+        settings.covariates.stations,
+        settings.zones.file,
+        settings.zones.population,
+        settings.model.parameters,
+    ]
+    for pattern in filter(None, dict.fromkeys(patterns)):
+        found = matching(file.absolute().parent, pattern).values()
+        if closed := [path for path in found if not os.access(path, os.R_OK)]:
+            yield State.FAILED, f"{closed[0]} may not be read. Correct its permissions."
+        elif found:
+            yield State.OK, pattern + (f": {len(found)} files" if len(found) > 1 else "")
+        else:
+            state = State.WARNING if has_run() else State.WRONG
+            yield state, f"{pattern} names no file. Correct the path, or deliver one."
+
+
+def recipients(settings: Settings) -> Iterator[Finding]:
+    if not settings.recipients:
+        yield State.WARNING, "nobody is told of alerts. Add `notify` to a rule, and to [health]."
+        return
+    # It would log the addresses.
+    apprise.logger.disabled = True
+    for label, entry in settings.recipients.items():
+        url = os.environ.get(entry[4:]) if entry.startswith("env:") else entry
+        if not url:
+            yield State.WRONG, f"{label}: the variable is not set."
+        elif not apprise.Apprise().add(url):
+            yield State.WRONG, f"{label}: apprise does not understand the address."
+        else:
+            yield State.OK, f"{label}; `alerts test` sends it a trial"

@@ -1,0 +1,15 @@
+"""Libraries that only some installations need."""
+
+from importlib.util import find_spec
+
+from hazefield.pipeline.errors import InputError
+
+MODULES = {"postgres": "psycopg", "s3": "obstore"}
+
+
+def require(extra: str, cause: str) -> None:
+    if find_spec(MODULES[extra]) is None:
+        raise InputError(
+            f"{cause}, which needs the extra hazefield[{extra}]. Install it: "
+            f"pip install '/path/to/hazefield[{extra}]'"
+        )
