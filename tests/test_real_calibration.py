@@ -1,5 +1,7 @@
 """Calibration on real networks: with simulated monitors, and with Poland's real ones."""
 
+from itertools import product
+
 import pandas as pd
 import pytest
 
@@ -36,20 +38,19 @@ def test_monitors_that_are_only_noisy_come_to_no_harm(site, shared, network):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("network", ["piemonte", "po_valley"])
+@pytest.mark.parametrize(("network", "seeds"), [("piemonte", 3), ("po_valley", 1)])
 def test_calibrated_maps_beat_ignoring_the_bias_and_dropping_the_monitors(
-    tmp_path, shared, network
+    tmp_path, shared, network, seeds
 ):
-    stations, feed, _ = with_monitors(*real_network(shared, network))
-    references = stations.query("instrument == 'gravimetric'")
     errors = {"calibrated": [], "ignored": [], "dropped": []}
-    for way, rows in errors.items():
-        for fold in range(4):
-            held_out = references.iloc[fold::4]
-            listed = (references if way == "dropped" else stations).drop(held_out.index)
-            site = Site(tmp_path / f"{way}{fold}").fill(listed, feed)
-            site.configure(calibration=CALIBRATION if way == "calibrated" else None)
-            rows.append(site.predict(held_out).merge(feed.rename(columns={"value": "truth"})))
+    for seed, fold, way in product(range(seeds), range(4), errors):
+        stations, feed, _ = with_monitors(*real_network(shared, network), seed)
+        references = stations.query("instrument == 'gravimetric'")
+        held_out = references.iloc[fold::4]
+        listed = (references if way == "dropped" else stations).drop(held_out.index)
+        site = Site(tmp_path / f"{way}{seed}{fold}").fill(listed, feed)
+        site.configure(calibration=CALIBRATION if way == "calibrated" else None)
+        errors[way].append(site.predict(held_out).merge(feed.rename(columns={"value": "truth"})))
     found = {way: rmse(pd.concat(rows), "mean") for way, rows in errors.items()}
     print(found)
     assert found["calibrated"] < min(found["ignored"], found["dropped"])

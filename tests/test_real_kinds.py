@@ -83,12 +83,11 @@ def test_spde_beats_its_published_figures(shared, tmp_path, is_papers):
     assert report["model"]["log_rmse"] <= 0.40
     if is_papers:
         found = {estimate["name"]: estimate for estimate in site.json("fit")["estimates"]}
-        for name, published in {
-            "noise_variance": 0.0326,
-            "range_km": 275,
-            "persistence": 0.9601,
-        }.items():
-            assert abs(found[name]["value"] - published) < 3 * found[name]["standard_error"]
+        for name, published in {"noise_variance": 0.0326, "range_km": 275}.items():
+            assert found[name]["interval"][0] < published < found[name]["interval"][1]
+        # Half a year says little about the stationary variance, but much about a day's innovation.
+        renewed = found["variance"]["value"] * (1 - found["persistence"]["value"] ** 2)
+        assert renewed == pytest.approx(1.2762 * (1 - 0.9601**2), rel=0.25)
     else:
         assert report["model"]["coverage"] >= 0.90
 

@@ -1,14 +1,14 @@
 """Maximum likelihood with weak priors, on the log and logit scales, with standard errors."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit, logit
 
-from hazefield.pipeline.arrays import Progress, Vector
+from hazefield.pipeline.arrays import Matrix, Progress, Vector
 from hazefield.pipeline.models.protocol import Estimate
 from hazefield.pipeline.models.transform import rounded
 
@@ -46,6 +46,14 @@ class Optimum:
     estimates: list[Estimate]
     log_likelihood: float
     converged: bool
+    covariance: Matrix  # of the estimates; NaN for one at a bound
+
+    def error_of_sum(self, weights: Mapping[str, float]) -> float | None:
+        """The standard error of a weighted sum of estimates."""
+        index = [[e.name for e in self.estimates].index(name) for name in weights]
+        row = np.array(list(weights.values()))
+        variance = float(row @ self.covariance[np.ix_(index, index)] @ row)
+        return rounded(math.sqrt(variance)) if variance > 0 else None
 
 
 def maximise(objective: Objective, unknowns: Sequence[Unknown], progress: Progress) -> Optimum:
@@ -88,18 +96,21 @@ def maximise(objective: Objective, unknowns: Sequence[Unknown], progress: Progre
     steps = DIFFERENCE_STEP * np.eye(len(best))
     hessian = np.array([cost(best + step)[1] - gradient for step in steps]) / DIFFERENCE_STEP
     at_bound = np.isclose(best[:, None], bounds, atol=1e-6).any(axis=1)
-    errors = np.full(len(best), np.nan)
+    covariance = np.full(hessian.shape, np.nan)
     curvature, axes = np.linalg.eigh((hessian + hessian.T)[~at_bound][:, ~at_bound] / 2)
     if np.all(curvature > 0):
-        errors[~at_bound] = np.sqrt(axes**2 @ (1 / curvature))
+        covariance[np.ix_(~at_bound, ~at_bound)] = (axes / curvature) @ axes.T
+    slopes = [u.slope(u.bound(free)) for u, free in zip(unknowns, best.tolist(), strict=True)]
+    covariance *= np.outer(slopes, slopes)
+    errors = np.sqrt(covariance.diagonal())
     estimates = [
         Estimate(
             name=u.name,
             value=rounded(u.bound(free)),
-            standard_error=rounded(error * u.slope(u.bound(free))) if error > 0 else None,
+            standard_error=rounded(error) if error > 0 else None,
         )
         for u, free, error in zip(unknowns, best.tolist(), errors.tolist(), strict=True)
     ]
     prior_cost = np.sum(((best - centre) / PRIOR_SD) ** 2) / 2
     value = float(prior_cost - result.fun - first_cost)
-    return Optimum(estimates, value, result.nit < MOST_ITERATIONS)
+    return Optimum(estimates, value, result.nit < MOST_ITERATIONS, covariance)

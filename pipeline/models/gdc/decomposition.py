@@ -28,7 +28,8 @@ def decompose(network: Places, table: Matrix, count: int | None) -> tuple[Functi
     """
     days = np.isfinite(table).sum(axis=0)
     anchors = days >= LEAST_COVERAGE * days.max()
-    table = table[np.isfinite(table[:, anchors]).any(axis=1)][:, anchors]
+    reported = np.isfinite(table[:, anchors]).any(axis=1)
+    table = table[reported][:, anchors]
     most = min(MOST_FUNCTIONS, max(min(table.shape) // 2, 1))
     total = float(np.nansum((table - np.nanmean(table)) ** 2))
     for rank in (
@@ -38,11 +39,9 @@ def decompose(network: Places, table: Matrix, count: int | None) -> tuple[Functi
         missed = float(np.nansum((table - coefficients @ values) ** 2))
         if (explained := 1 - missed / total if total else 1.0) >= EXPLAINED_SHARE:
             break
-    return (
-        _in_space(network[anchors], values, np.mean(coefficients**2, axis=0)),
-        coefficients,
-        explained,
-    )
+    by_day = np.tile(coefficients.mean(axis=0), (len(reported), 1))
+    by_day[reported] = coefficients
+    return _in_space(network[anchors], values, np.mean(coefficients**2, axis=0)), by_day, explained
 
 
 def _low_rank(table: Matrix, rank: int) -> tuple[Matrix, Matrix]:

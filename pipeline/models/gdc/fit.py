@@ -1,6 +1,5 @@
 """Fit the gdc model: the functions from the references, then all else by maximum likelihood."""
 
-import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
@@ -8,11 +7,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from hazefield.pipeline.arrays import Progress, silent
+from hazefield.pipeline.arrays import Matrix, Progress, silent
 from hazefield.pipeline.history import History, as_table, network_of
 from hazefield.pipeline.models.blocks import blocks_of
 from hazefield.pipeline.models.gdc.decomposition import decompose
-from hazefield.pipeline.models.gdc.functions import kriged
 from hazefield.pipeline.models.gdc.likelihood import Block, log_likelihood
 from hazefield.pipeline.models.gdc.model import GdcModel, Monitors, SmallScale, Swing
 from hazefield.pipeline.models.optimise import Unknown, maximise
@@ -44,11 +42,13 @@ def fit(
         notes.append("No reference reported on these days.")
     network = network_of(history)
     progress("orthogonal functions")
-    start, explained = starting_model(history, network, settings, threshold)
+    start, coefficients, explained = starting_model(history, network, settings, threshold)
     notes.append(
         f"{len(start.means)} functions explain {explained:.0%} of the references' variance."
     )
-    blocks = [Block.of(start, network[group], history) for group in blocks_of(network)]
+    blocks = [
+        Block.of(start, network[group], history, coefficients) for group in blocks_of(network)
+    ]
     shared = [] if is_separate else [f"calibration.{name}.noise_variance" for name in start.classes]
 
     def model_at(values: Mapping[str, float]) -> GdcModel:
@@ -63,15 +63,13 @@ def fit(
     optimum = maximise(objective, [u for u in unknowns_of(start) if u.name not in shared], progress)
     estimates = {estimate.name: estimate for estimate in optimum.estimates}
     values = {name: estimate.value for name, estimate in estimates.items()}
-    for name in start.classes:
-        key, at_level = f"calibration.{name}", estimates[f"calibration.{name}.at_level"]
-        line = _line(
-            model_at(values),
-            network[network.instrument == name],
-            at_level,
-            estimates[f"{key}.gain"],
+    for key in (f"calibration.{name}" for name in start.classes):
+        at_level, gain = estimates[f"{key}.at_level"], estimates[f"{key}.gain"]
+        error = optimum.error_of_sum({at_level.name: 1, gain.name: -start.scale.level})
+        offset = rounded(at_level.value - gain.value * start.scale.level)
+        estimates[f"{key}.offset"] = Estimate(
+            name=f"{key}.offset", value=offset, standard_error=error
         )
-        estimates |= {estimate.name: estimate for estimate in line}
         values[f"{key}.line_variance"] = rounded((at_level.standard_error or 0) ** 2)
     if not optimum.converged:
         notes.append("The search stopped at its iteration limit.")
@@ -85,8 +83,8 @@ def fit(
 
 def starting_model(
     history: History, network: Places, settings: ModelSettings, threshold: float
-) -> tuple[GdcModel, float]:
-    """Also the share of the references' variance that the functions explain."""
+) -> tuple[GdcModel, Matrix, float]:
+    """Also the functions' coefficients by day, and the share of variance that they explain."""
     keys, references = settings.gdc, network[network.instrument == ""]
     table = as_table(history, references)
     scale = Transform.suited_to(table[np.isfinite(table)], threshold, shifted=True).linear()
@@ -95,7 +93,9 @@ def starting_model(
     variances = coefficients.var(axis=0) + usual.variance / len(coefficients)
     missed = float(variances @ [function.variance for function in functions.each])
     diameter = max(float(references.distance_km(references).max()), 10)
-    small = SmallScale(**usual.model_dump(), own_variance=usual.variance, range_km=diameter / 2)
+    small = SmallScale(
+        **usual.model_dump(), own_variance=usual.variance / 10, range_km=diameter / 2
+    )
     bias = usual if keys.dynamic_bias else None
     monitors = Monitors(at_level=scale.level, gain=1, noise_variance=usual.variance, bias=bias)
     model = GdcModel(
@@ -109,7 +109,7 @@ def starting_model(
         noise_variance=usual.variance,
         classes=dict.fromkeys(sorted(set(network.instrument.tolist()) - {""}), monitors),
     )
-    return model, explained
+    return model, coefficients, explained
 
 
 def _named(model: GdcModel) -> Iterator[tuple[str, Stored]]:
@@ -168,26 +168,3 @@ def with_values(model: GdcModel, values: Mapping[str, float]) -> GdcModel:
         "classes": classes,
     }
     return model.model_copy(update=changes)
-
-
-def _line(model: GdcModel, monitors: Places, at_level: Estimate, gain: Estimate) -> list[Estimate]:
-    """β and α. A site whose functions are kriged too low looks like a higher β, however long the
-    series, and the likelihood does not know that. So β's error gains that of the kriging.
-
-    That error scales all that the site reads, which leaves α alone.
-    """
-    functions = kriged(model.functions)
-    weighed = functions.values(monitors) * [swing.variance for swing in model.swings]
-    errors = np.sum(weighed * (functions.error_covariance(monitors, monitors) @ weighed), axis=0)
-    spread = max(float(errors @ [function.variance for function in model.functions.each]), 0)
-    by_kriging = gain.value * math.sqrt(spread) / np.sum(weighed * functions.values(monitors))
-    level, own = model.scale.level, gain.standard_error or 0
-    offset = Estimate(
-        name=gain.name.removesuffix("gain") + "offset",
-        value=rounded(at_level.value - gain.value * level),
-        standard_error=rounded(math.hypot(at_level.standard_error or 0, own * level)) or None,
-    )
-    return [
-        gain.model_copy(update={"standard_error": rounded(math.hypot(own, by_kriging)) or None}),
-        offset,
-    ]

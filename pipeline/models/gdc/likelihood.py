@@ -1,4 +1,9 @@
-"""The gdc model's likelihood, and its exact gradient."""
+"""The gdc model's likelihood, and its exact gradient.
+
+Where a function is kriged too low, a monitor looks as if it had a higher β, however long its
+series. So here each function's kriging error is a lasting unknown of its own, multiplied by that
+day's coefficient as the references give it, and β's standard error allows for it.
+"""
 
 import math
 from collections import defaultdict
@@ -11,7 +16,7 @@ import numpy as np
 from hazefield.pipeline.arrays import Matrix, Vector
 from hazefield.pipeline.history import History
 from hazefield.pipeline.kalman.likelihood import Observed, likelihood
-from hazefield.pipeline.kalman.system import System
+from hazefield.pipeline.kalman.system import Component, System
 from hazefield.pipeline.models.gdc.model import GdcModel
 from hazefield.pipeline.models.sites import Exponential
 from hazefield.pipeline.places import Places
@@ -23,26 +28,26 @@ class Block:
 
     network: Places
     places: Places
+    errors: list[Component]  # of the kriged functions
     loading: Matrix
     values: Vector
     variance: Vector
     days: list[slice]
 
     @classmethod
-    def of(cls, model: GdcModel, network: Places, history: History) -> Self:
+    def of(cls, model: GdcModel, network: Places, history: History, coefficients: Matrix) -> Self:
         days = [readings[network.find(readings.places) >= 0] for readings in history]
         sites = np.concatenate([network.find(readings.places) for readings in days])
         values, variance = np.hstack([readings.on_scale(model.scale) for readings in days])
-        loading = System(model.components(network)).loading(network)
-        ends = accumulate((len(readings.values) for readings in days), initial=0)
-        return cls(
-            network,
-            network[sites],
-            loading[sites],
-            values,
-            variance,
-            [slice(*p) for p in pairwise(ends)],
-        )
+        errors: list[Component] = [
+            model.kriging_error(network, f.variance) for f in model.functions.each
+        ]
+        counts = [len(readings.values) for readings in days]
+        loadings = [part.loading(network)[sites] for part in model.parts(network).values()]
+        for error, series in zip(errors, coefficients.T, strict=True):
+            loadings.append(error.loading(network)[sites] * series.repeat(counts)[:, None])
+        rows = [slice(*ends) for ends in pairwise(accumulate(counts, initial=0))]
+        return cls(network, network[sites], errors, np.hstack(loadings), values, variance, rows)
 
 
 def log_likelihood(model: GdcModel, block: Block) -> tuple[float, dict[str, float]]:
@@ -53,12 +58,12 @@ def log_likelihood(model: GdcModel, block: Block) -> tuple[float, dict[str, floa
         model.noise(block.places) + block.variance / gain**2,
     )
     parts = model.parts(block.network)
-    system = System(list(parts.values()))
+    system = System([*parts.values(), *block.errors])
     result = likelihood(
         system, [Observed(block.loading[d], values[d], variance[d]) for d in block.days], 0
     )
     slopes: dict[str, float] = defaultdict(float)
-    for (name, part), rows in zip(parts.items(), system.blocks, strict=True):
+    for (name, part), rows in zip(parts.items(), system.blocks, strict=False):
         by_innovation = result.by_innovation[rows, rows]
         adjoint = result.by_prior[rows, rows] + (1 - part.persistence**2) * by_innovation
         by_renewal = np.sum(by_innovation * system.prior.covariance[rows, rows])

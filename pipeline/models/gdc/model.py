@@ -62,10 +62,19 @@ class GdcModel(CalibratingModel):
         return self
 
     def components(self, network: Places) -> list[Component]:
-        return list(self.parts(network).values())
+        lasting = sum(
+            f.variance * m**2 for f, m in zip(self.functions.each, self.means, strict=True)
+        )
+        passing = self.kriging_error(network, self.missed.variance, self.missed.persistence)
+        return [*self.parts(network).values(), self.kriging_error(network, lasting), passing]
+
+    def kriging_error(self, network: Places, variance: float, persistence: float = 1) -> SiteField:
+        functions, variance = kriged(self.functions), max(variance, JITTER**2)
+        others = network[functions.anchors.find(network) < 0]
+        return SiteField(KrigingError(functions, variance), JITTER * variance, persistence, others)
 
     def parts(self, network: Places) -> dict[str, Component]:
-        """The components, by the names of their parameters."""
+        """The components that have fitted parameters, by the names of those."""
         functions, variances = kriged(self.functions), [swing.variance for swing in self.swings]
         parts: dict[str, Component] = {
             "means": Effects(functions.values, np.array(self.means), np.array(variances), 1.0)
@@ -84,17 +93,6 @@ class GdcModel(CalibratingModel):
         if small := self.small_scale:
             kernel = Exponential(small.variance, small.range_km)
             parts["small_scale"] = SiteField(kernel, small.own_variance, small.persistence, network)
-        others = network[functions.anchors.find(network) < 0]
-        lasting = sum(
-            f.variance * m**2 for f, m in zip(self.functions.each, self.means, strict=True)
-        )
-        for name, variance, persistence in [
-            ("missed.lasting", lasting + self.missed.variance * JITTER, 1.0),
-            ("missed.passing", self.missed.variance, self.missed.persistence),
-        ]:
-            parts[name] = SiteField(
-                KrigingError(functions, variance), JITTER * variance, persistence, others
-            )
         return parts
 
     def noise(self, at: Places) -> Vector:

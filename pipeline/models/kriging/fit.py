@@ -33,7 +33,7 @@ MOST_SHARE = MOST_PERSISTENCE = 0.98
 JACKKNIFE_GROUPS = 10
 
 
-def options_of(settings: KrigingSettings, scales: Sequence[Scale] = get_args(Scale)) -> Options:
+def options_of(settings: KrigingSettings, scales: Sequence[Scale]) -> Options:
     """`scales` are those tried unless the project fixes one."""
     return Options(
         scales if settings.scale == "auto" else [settings.scale],
@@ -58,9 +58,10 @@ def fit(
     )
     reported = np.flatnonzero(np.isfinite(values).any(axis=1))
     plane = Plane.around(network)
-    choice = choose(
-        plane.km(network), values[reported], log, options_of(settings.kriging), progress
-    )
+    # Guesses below a limit would choose the scale on which they were made.
+    is_guessed = any(readings.censored.any() or readings.stand_ins for readings in history)
+    options = options_of(settings.kriging, ["log"] if is_guessed else get_args(Scale))
+    choice = choose(plane.km(network), values[reported], log, options, progress)
     scale, sample, variogram = choice.kriging.scale, choice.kriging.sample, choice.kriging.variogram
 
     progress("how errors last")

@@ -13,6 +13,7 @@ from hazefield.pipeline.settings import ModelSettings
 from support import dense
 from support.campaigns import simulated_padua
 from support.gradients import assert_slopes_match
+from support.site import Site
 
 
 def test_the_likelihood_is_the_filters_and_its_gradient_is_exact():
@@ -40,16 +41,21 @@ def test_the_likelihood_is_the_filters_and_its_gradient_is_exact():
     assert total == pytest.approx(searching.evaluate(model)[0], abs=1e-6)
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 2))])
-def test_the_field_of_a_simulated_city_is_recovered_from_mobile_monitors(site, seed):
+def recovered(folder, seed):
+    """The correlation with the field, and the coverage, on the days on which a site is silent."""
     city = simulated_padua(seed)
     assert city.readings["date"].value_counts().max() <= 5
-    site.fill(city.stations, city.readings)
+    site = Site(folder).fill(city.stations, city.readings)
     site.configure(pollutant="so2", model={"kind": "convolution", "transform": "log"})
     unseen = site.predict(city.stations).merge(city.unseen)
-    correlation = np.log(unseen["median"]).corr(np.log(unseen["field"]))
-    coverage = unseen["value"].between(unseen["lower"], unseen["upper"]).mean()
-    print(correlation, coverage)
-    assert correlation > 0.8
-    assert 0.90 <= coverage <= 0.98
     assert "kernels predicted the last 92 days best" in site.command("fit").stdout
+    correlation = np.log(unseen["median"]).corr(np.log(unseen["field"]))
+    return correlation, unseen["value"].between(unseen["lower"], unseen["upper"]).mean()
+
+
+@pytest.mark.parametrize("cities", [1, pytest.param(5, marks=pytest.mark.slow)])
+def test_the_field_of_a_simulated_city_is_recovered_from_mobile_monitors(tmp_path, cities):
+    found = np.array([recovered(tmp_path / str(seed), seed) for seed in range(cities)])
+    print(found)
+    assert found[:, 0].min() > 0.8
+    assert 0.90 <= found[:, 1].mean() <= 0.98

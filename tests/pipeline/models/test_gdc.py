@@ -47,8 +47,10 @@ def simulated(seed, days=300, stations=24):
 
 def test_the_gradient_is_exact():
     history = simulated(0, days=20, stations=12)
-    start, _ = gdc.starting_model(history, network := network_of(history), ModelSettings(), 50)
-    block = Block.of(start, network, history)
+    start, coefficients, _ = gdc.starting_model(
+        history, network := network_of(history), ModelSettings(), 50
+    )
+    block = Block.of(start, network, history, coefficients)
     values = {unknown.name: 0.9 * unknown.start for unknown in gdc.unknowns_of(start)}
     assert_slopes_match(lambda at: log_likelihood(gdc.with_values(start, at), block), values)
 
@@ -74,7 +76,7 @@ def test_its_intervals_cover_the_truth_as_often_as_they_say():
         for name, pair in standardised_errors(seed).items():
             runs[name].append(pair)
     covered = {name: np.mean(np.abs(pairs)[:, 1] < 1.96) for name, pairs in runs.items()}
-    print({name: (np.mean(runs[name], axis=0)[0].round(3), covered[name]) for name in runs})
+    print({name: f"{np.mean(runs[name], axis=0)[0]:.3f} {covered[name]}" for name in runs})
     assert 0.9 <= np.mean(list(covered.values())) <= 0.99
     assert min(covered.values()) >= 0.8
 
