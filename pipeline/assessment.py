@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from hazefield.pipeline.alerts.settings import Rule
 from hazefield.pipeline.arrays import Mask, Matrix, Vector
 from hazefield.pipeline.days import DAY, each_day
-from hazefield.pipeline.draws import draw_states
+from hazefield.pipeline.draws import draw_days
 from hazefield.pipeline.grid import Grid
 from hazefield.pipeline.inputs import Inputs
 from hazefield.pipeline.mapping import exceedance_name
@@ -70,7 +70,7 @@ def assess(
     # The filter's prior, before any reading, is no evidence of an episode.
     nights = [earlier for earlier in nights if len(earlier.belief.network)]
     random, today = np.random.default_rng(seed), len(nights) - 1
-    states = draw_states([earlier.belief for earlier in nights], lead, DRAWS, random)
+    states = draw_days([earlier.belief for earlier in nights], lead, DRAWS, random)
     concentration, risk = (mapped[n].ravel() for n in ("concentration", exceedance_name(threshold)))
     stations_of = _stations_by_zone(night)
 

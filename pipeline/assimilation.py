@@ -6,7 +6,7 @@ import numpy as np
 
 from hazefield.pipeline.belief import Belief
 from hazefield.pipeline.calibration.bias import Bias, drift
-from hazefield.pipeline.calibration.comparison import Comparison, beside, compare
+from hazefield.pipeline.calibration.comparison import beside, compare
 from hazefield.pipeline.calibration.correction import Correction, inverted
 from hazefield.pipeline.calibration.report import Calibrated
 from hazefield.pipeline.history import DayReadings
@@ -24,21 +24,14 @@ def assimilate(belief: Belief, readings: DayReadings, screen: bool) -> tuple[Bel
     return _calibrated_before(belief, readings, screen)
 
 
-def compared(references: Belief, readings: DayReadings, screen: bool) -> tuple[Belief, Comparison]:
-    """Advance the references' own belief, and set the monitors beside it."""
-    monitors = readings[readings.needs_calibration]
-    references, outcome = take_in(references, readings[~readings.needs_calibration], screen)
-    law = references.predictive(monitors.places.as_references()) if outcome.used.any() else None
-    return references, compare(monitors, outcome.readings[outcome.used], law)
-
-
 def _calibrated_before(
     belief: Belief, readings: DayReadings, screen: bool
 ) -> tuple[Belief, Outcome]:
     """Biases are learned from the references alone, so that no monitor vouches for itself."""
     model, monitors = belief.model, readings.needs_calibration
     # Until the first monitor reports, the references alone have made the belief.
-    references, day = compared(belief.references or belief, readings, screen)
+    references, theirs = take_in(belief.references or belief, readings[~monitors], screen)
+    day = compare(readings, theirs.readings[theirs.used], references.predictive)
     bias = belief.bias or Bias.prior(model.monitors)
     belief = replace(belief, references=references, bias=(bias := bias.after(day)))
     if not monitors.any():

@@ -1,14 +1,15 @@
 """What the filter believes after a day, and what it predicts."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from hazefield.pipeline.arrays import Vector
+from hazefield.pipeline.arrays import Mask, Vector
 from hazefield.pipeline.calibration.bias import Bias
 from hazefield.pipeline.kalman.filter import marginals, predict
-from hazefield.pipeline.kalman.system import Gaussian, System
+from hazefield.pipeline.kalman.system import BySite, Gaussian, System
 from hazefield.pipeline.models.protocol import Model
 from hazefield.pipeline.models.transform import Predictive
 from hazefield.pipeline.places import NOWHERE, Places
@@ -56,13 +57,27 @@ class Belief:
         return cls(model, network, system, system.prior)
 
     def joined_by(self, places: Places) -> "Belief":
-        new = self.network.find(places) < 0
-        if not new.any():
+        if (network := self.network.united(places)) is self.network:
             return self
-        network = self.network.followed_by(places[new])
         system = System(self.model.components(network))
         state = system.extend(self.state, self.system)
         return replace(self, network=network, system=system, state=state)
+
+    def restricted(self, keep: Callable[[Places], Mask]) -> "Belief":
+        """What it believes of some of its sites."""
+        network = self.network[keep(self.network)]
+        system, entries = System(self.model.components(network)), []
+        for before, after, block in zip(
+            self.system.components, system.components, self.system.blocks, strict=True
+        ):
+            index = np.arange(block.start, block.stop)
+            if isinstance(before, BySite) and isinstance(after, BySite):
+                index = index[before.network.find(after.network)]
+            entries.append(index)
+        kept = np.concatenate(entries)
+        state = Gaussian(self.state.mean[kept], self.state.covariance[np.ix_(kept, kept)])
+        references = self.references and self.references.restricted(keep)
+        return replace(self, network=network, system=system, state=state, references=references)
 
     def ahead(self, days: int = 1) -> "Belief":
         """The forecast: prediction steps, whose innovations follow recent forecast errors."""

@@ -16,6 +16,7 @@ from shapely.geometry.base import BaseGeometry
 from hazefield.pipeline.arrays import Indices, Mask, Vector
 from hazefield.pipeline.digests import digest
 from hazefield.pipeline.errors import InputError
+from hazefield.pipeline.geostat.tiles import tiles
 from hazefield.pipeline.packing import pack, unpack
 from hazefield.pipeline.places import Places
 from hazefield.pipeline.projection import project, unproject
@@ -51,6 +52,14 @@ class Grid:
         """The cells of the region, as flat indices, `size` at a time."""
         cells = np.flatnonzero(self.inside)
         return (cells[start : start + size] for start in range(0, len(cells), size))
+
+    def tiles(self, stations: Places) -> list[Indices]:
+        """The same in compact groups, which are smaller where stations are dense."""
+        rows, columns = np.divmod(cells := np.flatnonzero(self.inside), len(self.x))
+        among = np.column_stack(project(stations.lon, stations.lat, self.crs))
+        return [
+            cells[tile] for tile in tiles(np.column_stack([self.x[columns], self.y[rows]]), among)
+        ]
 
     def places(self, cells: Indices) -> Places:
         return self._places(cells.astype(np.intp).tobytes())

@@ -72,9 +72,9 @@ def _totals(outcome: Outcome) -> tuple[float, float]:
     variance would exceed the average if errors were proportional to the concentration y: that is
     (y·∂z/∂y)² over its value at the long-run mean, 2c.
     """
-    if outcome.innovation is None:
+    if not outcome.used.any():
         return 0, 1
-    ahead, white = outcome.ahead, outcome.innovation.white_residual
+    ahead, white = outcome.ahead, outcome.surprise
     level, scale = 1.0, ahead.scale
     if scale.offset:
         y, mean = np.maximum(ahead.quantile(0.5), scale.offset / 4), np.array([2 * scale.offset])

@@ -8,13 +8,13 @@ from datetime import date
 from scipy.linalg import cho_solve, cholesky
 
 from hazefield.pipeline.arrays import Progress, silent
-from hazefield.pipeline.belief import Belief
 from hazefield.pipeline.days import DAY, Span, each_day
 from hazefield.pipeline.history import network_of
 from hazefield.pipeline.inputs import Inputs
 from hazefield.pipeline.kalman.filter import predict
 from hazefield.pipeline.kalman.system import Gaussian, System
 from hazefield.pipeline.models.protocol import Model
+from hazefield.pipeline.mosaic import Mosaic
 from hazefield.pipeline.walk import Night, walk
 
 LOOK_AHEAD = DAY * 30
@@ -34,7 +34,7 @@ def nights_backwards(
     if not len(network):
         return
     starts = each_day(first, inputs.last)[:: math.isqrt(len(days))]
-    kept = [(days[0] - DAY, Belief.prior(model, network))]
+    kept = [(days[0] - DAY, Mosaic.prior(model, network, inputs.settings.model.exact_up_to))]
     for night in walk(inputs, model, span, starts[-1] - DAY, kept[0]):
         progress(f"filtering {night.day}")
         if night.day + DAY in starts:
@@ -66,8 +66,13 @@ def smooth_step(filtered: Gaussian, morrow: Gaussian, system: System) -> Gaussia
 
 def smoothed(nights: Iterator[Night]) -> Iterator[Night]:
     """The same nights, newest first, each believing what all of them say."""
-    state = None
+    later: Mosaic | None = None
     for night in nights:
-        belief = night.belief
-        state = belief.state if state is None else smooth_step(belief.state, state, belief.system)
-        yield replace(night, belief=replace(belief, state=state))
+        beliefs = night.belief.beliefs
+        if later:
+            pairs = zip(beliefs, later.beliefs, strict=True)
+            beliefs = tuple(
+                replace(b, state=smooth_step(b.state, morrow.state, b.system))
+                for b, morrow in pairs
+            )
+        yield replace(night, belief=(later := replace(night.belief, beliefs=beliefs)))

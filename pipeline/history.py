@@ -72,9 +72,7 @@ def network_of(history: History) -> Places:
     """Every site that reports, in order of first appearance."""
     network = NOWHERE
     for readings in history:
-        new = network.find(readings.places) < 0
-        if new.any():
-            network = network.followed_by(readings.places[new])
+        network = network.united(readings.places)
     return network
 
 

@@ -5,15 +5,18 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
 from hazefield.pipeline.arrays import Indices, Mask
-from hazefield.pipeline.belief import Belief
 from hazefield.pipeline.grid import Grid
+from hazefield.pipeline.mosaic import Mosaic
 from hazefield.pipeline.places import Places
 from hazefield.pipeline.threads import in_threads
+from hazefield.pipeline.tiled import Tiled
 
 # Cells times state entries in one block: 8 MB for each of a few working matrices.
 BLOCK_ENTRIES = 1_000_000
+TILED_FROM_ENTRIES = 3_000_000
 LEAST_REACH_KM = 50.0
 REACH_IN_SPACINGS = 3.0
 FEWEST_SPOTS = 3
@@ -30,21 +33,27 @@ def exceedance_name(threshold: float) -> str:
 
 
 def map_fields(
-    belief: Belief,
+    belief: Mosaic,
     grid: Grid,
     surroundings: Callable[[Places], Places],
     thresholds: Sequence[float],
     threads: int = 1,
+    exact: bool = False,
 ) -> Fields:
-    """Blocks do not depend on the number of threads, so neither does the result."""
+    """A small map is always exact. Blocks do not depend on the threads, so nor does the result."""
     names = ["concentration", *(f"concentration_{part}" for part in ("sd", "lower", "upper"))]
     names += [*map(exceedance_name, thresholds), "extrapolated"]
     fields = {name: np.full(grid.inside.shape, np.nan, dtype=np.float32) for name in names}
-    is_far = far_from(belief.network)
+    is_far, size = far_from(belief.network), max(len(area.state.mean) for area in belief.beliefs)
+    if exact or grid.inside.sum() * size < TILED_FROM_ENTRIES:
+        blocks, ways = list(grid.blocks(max(BLOCK_ENTRIES // size, 256))), []
+    else:
+        blocks = grid.tiles(belief.network)
+        ways = [tiled.predictive for tiled in in_threads(Tiled, belief.beliefs, threads)]
 
     def fill(cells: Indices) -> None:
         places = surroundings(grid.places(cells))
-        law = belief.predictive(places)
+        law = belief.predictive(places, ways)
         columns: list[NDArray[Any]] = [
             law.mean(),
             law.sd(),
@@ -58,7 +67,7 @@ def map_fields(
         for field, column in zip(fields.values(), columns, strict=True):
             field.reshape(-1)[cells] = column
 
-    in_threads(fill, list(grid.blocks(max(BLOCK_ENTRIES // len(belief.state.mean), 256))), threads)
+    in_threads(fill, blocks, threads)
     return fields
 
 
@@ -75,4 +84,15 @@ def far_from(network: Places) -> Callable[[Places], Mask]:
         return lambda at: np.ones(len(at), dtype=bool)
     spacing = np.median(distinct.nearest(distinct, 2)[0][:, 1])
     reach = max(LEAST_REACH_KM, REACH_IN_SPACINGS * float(spacing))
-    return lambda at: distinct.nearest(at, 1)[0][:, 0] > reach
+    tree = KDTree(distinct.position_km)
+
+    def is_far(at: Places) -> Mask:
+        """One look from the middle of a tile settles most of its cells."""
+        middle = at.position_km.mean(axis=0)
+        far: Mask = (
+            np.linalg.norm(at.position_km - tree.data[tree.query(middle)[1]], axis=1) > reach
+        )
+        far[far] = tree.query(at.position_km[far])[0] > reach
+        return far
+
+    return is_far

@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from hazefield.pipeline.arrays import Indices, Labels, Mask, Matrix, Vector
+from hazefield.pipeline.geostat.tiles import squared_distances
 
 EQUATOR_RADIUS_KM = 6378.137
 ECCENTRICITY_SQUARED = 6.69437999014e-3
@@ -78,10 +79,12 @@ class Places:
         covariates = {name: values[index] for name, values in self.covariates.items()}
         return Places(**columns, covariates=covariates, day=self.day, cell_km=self.cell_km)
 
-    def followed_by(self, other: "Places") -> "Places":
-        """Both sets, without covariates."""
+    def united(self, other: "Places") -> "Places":
+        """These sites, followed by the new ones among the others; without covariates."""
+        if not (new := self.find(other) < 0).any():
+            return self
         columns: dict[str, Any] = {
-            c: np.concatenate([getattr(self, c), getattr(other, c)]) for c in COLUMNS
+            c: np.concatenate([getattr(self, c), getattr(other, c)[new]]) for c in COLUMNS
         }
         return Places(**columns)
 
@@ -106,6 +109,8 @@ class Places:
 
     def find(self, others: "Places") -> Indices:
         """Where each of `others` is among these sites, or -1."""
+        if others.cell_km:
+            return np.full(len(others), -1)
         known = self._site_index
         return np.array([known.get(site, -1) for site in others.sites], dtype=np.intp)
 
@@ -140,7 +145,13 @@ def interpolate(known: Places, values: Vector, at: Places) -> Vector:
     present = np.isfinite(values)
     if not present.any():
         return np.full(len(at), np.nan)
-    squared = cdist(at.position_km, known.position_km[present], "sqeuclidean")
-    weights = 1 / (squared + 1e-4) ** 2
-    result: Vector = weights @ values[present] / weights.sum(axis=1)
+    precision = np.float32 if at.cell_km else np.float64
+    if at.cell_km:
+        weights = squared_distances(known.position_km[present], at.position_km, precision)
+    else:
+        weights = cdist(known.position_km[present], at.position_km, "sqeuclidean")
+    weights += 1e-4
+    np.reciprocal(np.square(weights, out=weights), out=weights)
+    total, count = np.array([values[present], np.ones(present.sum())], precision) @ weights
+    result: Vector = np.divide(total, count, dtype=np.float64)
     return result

@@ -5,9 +5,9 @@ from datetime import date
 
 import numpy as np
 
-from hazefield.pipeline.belief import Belief
 from hazefield.pipeline.inputs import Inputs
 from hazefield.pipeline.mapping import FEWEST_SPOTS, spots
+from hazefield.pipeline.mosaic import Mosaic
 
 
 def forecast_covariates(inputs: Inputs, names: Sequence[str], days: Sequence[date]) -> str:
@@ -18,7 +18,7 @@ def forecast_covariates(inputs: Inputs, names: Sequence[str], days: Sequence[dat
     return "; ".join([", ".join(daily), *lacking])
 
 
-def caveats(inputs: Inputs, belief: Belief, day: date) -> dict[str, str]:
+def caveats(inputs: Inputs, belief: Mosaic, day: date) -> dict[str, str]:
     """Attributes that are present only when they apply."""
     covariates, names = inputs.covariates, belief.model.covariates
     notes = {"covariate_fallback": "; ".join(covariates.fallbacks(day, names))}
@@ -30,4 +30,8 @@ def caveats(inputs: Inputs, belief: Belief, day: date) -> dict[str, str]:
             notes["altitude_note"] += ", and shows the level at the altitude of nearby stations"
     if len(spots(belief.network)) < FEWEST_SPOTS:
         notes["network_note"] = "stations at fewer than three spots: the whole map is extrapolated"
+    if not belief.is_exact:
+        notes["network_note"] = (
+            f"too many stations for one filter: {len(belief.areas)} overlapping areas are blended"
+        )
     return {key: text for key, text in notes.items() if text}

@@ -29,6 +29,8 @@ from hazefield.pipeline.models.spde.settings import SpdeSettings
 from hazefield.pipeline.risk.standards import standard_named
 from hazefield.pipeline.section import Positive, Section, Text
 
+EXACT_UP_TO = 1000
+"""The most sites that one filter takes. Its cost grows with their cube."""
 DEFAULT_THRESHOLDS = {"pm10": 50.0, "pm25": 25.0, "so2": 125.0, "no2": 50.0}
 
 
@@ -100,6 +102,7 @@ class ModelSettings(Section):
     log_covariates: bool = True
     lagged_covariates: bool = True
     variance_scaling: bool = True
+    exact_up_to: Annotated[int, Field(ge=100, le=3000, strict=True)] = EXACT_UP_TO
     convolution: ConvolutionSettings = ConvolutionSettings()
     spde: SpdeSettings = SpdeSettings()
     kriging: KrigingSettings = KrigingSettings()

@@ -22,7 +22,8 @@ class Outcome:
     used: Mask
     ahead: Predictive  # from the days before
     left_out: Predictive  # from those and the day's other used readings
-    innovation: Innovation | None  # of the used readings
+    surprise: Vector  # the innovations, made independent and of variance 1; 0 if not used
+    innovation: Innovation | None  # of the used readings, if one filter took them all
     calibrated: Calibrated | None = None
 
 
@@ -35,7 +36,7 @@ def take_in(belief: Belief, readings: DayReadings, screen: bool) -> tuple[Belief
     if not len(places):
         nothing = Predictive(np.empty(0), np.empty(0), scale)
         belief = replace(belief, state=state, spread=belief.spread.after(np.empty(0)))
-        return belief, Outcome(readings, used, nothing, nothing, None)
+        return belief, Outcome(readings, used, nothing, nothing, np.empty(0), None)
 
     state = model.anticipate(state, system, readings)
     z, doubt = readings.on_scale(scale)
@@ -77,7 +78,9 @@ def take_in(belief: Belief, readings: DayReadings, screen: bool) -> tuple[Belief
         below = location - sd * censoring.truncated((limits - location) / sd)[0]
         values = np.where(censored, scale.back(below), readings.values)
         readings = replace(readings, values=values, stand_ins=StandIns(scale, z, doubt + vagueness))
-    return belief, Outcome(readings, used, ahead, left_out, innovation)
+    surprise = np.zeros(len(z))
+    surprise[used] = innovation.white_residual
+    return belief, Outcome(readings, used, ahead, left_out, surprise, innovation)
 
 
 def _squares(law: Predictive, z: Vector, limits: Vector) -> Vector:

@@ -4,14 +4,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
 
-from hazefield.pipeline.assimilation import assimilate
-from hazefield.pipeline.belief import Belief
 from hazefield.pipeline.days import DAY, Span, each_day
 from hazefield.pipeline.digests import digest
 from hazefield.pipeline.history import DayReadings
 from hazefield.pipeline.inputs import Inputs, Verdict
 from hazefield.pipeline.models.protocol import Model
 from hazefield.pipeline.models.transform import Predictive
+from hazefield.pipeline.mosaic import Mosaic
 from hazefield.pipeline.places import Places
 from hazefield.pipeline.update import Outcome
 
@@ -22,7 +21,7 @@ class Night:
 
     inputs: Inputs
     span: Span
-    belief: Belief
+    belief: Mosaic
     outcome: Outcome
 
     @property
@@ -57,20 +56,26 @@ def walk(
     model: Model,
     span: Span,
     through: date,
-    resume: tuple[date, Belief] | None = None,
+    resume: tuple[date, Mosaic] | None = None,
 ) -> Iterator[Night]:
     """Every day from the span's warm-up on, or from the day after a checkpoint."""
-    done, belief = resume or (max(span.origin, inputs.first) - DAY, Belief.prior(model))
+    settings = inputs.settings
+    done, belief = resume or (max(span.origin, inputs.first) - DAY, Mosaic.prior(model))
     for day in each_day(done + DAY, through):
         readings = inputs.readings(day, span.origin, model.covariates)
-        belief, outcome = assimilate(belief, readings, inputs.settings.screening.outliers)
+        belief, outcome = belief.after(
+            readings, settings.screening.outliers, settings.model.exact_up_to
+        )
         yield Night(inputs, span, belief, outcome)
 
 
 def fingerprints(inputs: Inputs, model: Model, span: Span, through: date) -> dict[date, str]:
     """Each day's hash covers the day before's, so it stands for all that the state depends on."""
     fingerprint = digest(
-        span.origin, model.model_dump(mode="json"), inputs.settings.screening.outliers
+        span.origin,
+        model.model_dump(mode="json"),
+        inputs.settings.screening.outliers,
+        inputs.settings.model.exact_up_to,
     )
     chain = {}
     for day in each_day(span.origin, through):

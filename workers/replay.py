@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from datetime import date
 from functools import cached_property
 
-from hazefield.pipeline.belief import Belief
 from hazefield.pipeline.checkpoint import dump_belief, load_belief
 from hazefield.pipeline.days import Span, each_day
 from hazefield.pipeline.models.parameters import model_of
+from hazefield.pipeline.mosaic import Mosaic
 from hazefield.pipeline.packing import UnreadableError
 from hazefield.pipeline.walk import Night, fingerprints, walk
 from hazefield.workers.project import Project
@@ -50,7 +50,7 @@ class Replay:
     def _key(self, day: date) -> str:
         return checkpoint_key(self.project, day, self.fingerprints[day])
 
-    def _resume(self, before: date) -> tuple[date, Belief] | None:
+    def _resume(self, before: date) -> tuple[date, Mosaic] | None:
         stored = checkpoints(self.project)
         for day in reversed(self.fingerprints):
             if day < before and self._key(day) in stored:

@@ -1,5 +1,6 @@
 """A day's monitors, beside what the references say of the air at their sites."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -36,9 +37,13 @@ def beside(monitors: Places, references: DayReadings) -> Vector:
     return mean
 
 
-def compare(monitors: DayReadings, references: DayReadings, law: Predictive | None) -> Comparison:
-    """`law` is the references' prediction at the monitors, if any reported on this day."""
+def compare(
+    readings: DayReadings, references: DayReadings, predictive: Callable[[Places], Predictive]
+) -> Comparison:
+    """The monitors among the readings, with what the references that were used predict."""
+    monitors = readings[readings.needs_calibration]
     places = monitors.places
+    law = predictive(places.as_references()) if len(references.values) else None
     names = [
         f"{station} ({instrument}) at {lon}, {lat}"
         for (station, lon, lat), instrument in zip(places.sites, places.instrument, strict=True)

@@ -16,7 +16,8 @@ from hazefield.pipeline.arrays import Matrix
 
 def matern(distance: Matrix, range_km: float, smoothness: float) -> Matrix:
     if smoothness == 0.5:
-        return np.exp(distance * (-2 / range_km))
+        exponent = distance * (-2 / range_km)
+        return np.exp(exponent, out=exponent)
     u = _scaled(distance, range_km, smoothness)
     return _normaliser(smoothness) * u**smoothness * _bessel(smoothness, u)
 

@@ -4,15 +4,21 @@ The weights w solve Γ·w + μ = γ₀ with Σw = 1, and the variance is w'γ₀
 nugget of its own: stations may share a spot, and a prediction is for a new reading.
 """
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
+from scipy.linalg.blas import dtrmm
+from scipy.spatial.distance import cdist
 
-from hazefield.pipeline.arrays import Mask, Matrix, Vector
+from hazefield.pipeline.arrays import Indices, Mask, Matrix, Vector
+from hazefield.pipeline.geostat import tiles
 from hazefield.pipeline.geostat.least_squares import DegenerateError
-from hazefield.pipeline.geostat.variograms import Variogram
+from hazefield.pipeline.geostat.variograms import Isotropic, Variogram
+
+BLOCK_POINTS = 256
 
 
 @dataclass(frozen=True)
@@ -57,8 +63,63 @@ class Semivariances:
 
 
 def krige(
-    variogram: Variogram, points: Matrix, values: Vector, at: Matrix
+    variogram: Variogram, points: Matrix, values: Vector, at: Matrix, *, exact: bool = True
 ) -> tuple[Vector, Vector]:
-    """The mean and variance of a new reading at each point of `at`."""
-    to_targets = variogram.nugget + variogram.between(points, at)
-    return Semivariances.of(variogram, points).krige(values, to_targets)
+    """The mean and variance of a new reading at each point of `at`.
+
+    With `exact=False`, a dense set of points and an isotropic variogram with a plateau take the
+    fast way of `tiles.py`.
+    """
+    mean, variance = np.empty((2, len(at)))
+    starts = range(0, len(at), BLOCK_POINTS)
+    blocks: Iterable[slice | Indices] = (slice(start, start + BLOCK_POINTS) for start in starts)
+    if len(at) > BLOCK_POINTS and isinstance(variogram, Isotropic) and variogram.shape != "linear":
+        solve = _by_covariances(variogram, points, values, exact)
+        blocks = blocks if exact else tiles.tiles(at, points)
+    else:
+        semivariances = Semivariances.of(variogram, points)
+
+        def solve(some: Matrix) -> tuple[Vector, Vector]:
+            return semivariances.krige(values, variogram.nugget + variogram.between(points, some))
+
+    for block in blocks:
+        mean[block], variance[block] = solve(at[block])
+    return mean, variance
+
+
+def _by_covariances(
+    variogram: Isotropic, points: Matrix, values: Vector, exact: bool
+) -> Callable[[Matrix], tuple[Vector, Vector]]:
+    """Simple kriging about the estimated mean, plus the error of that estimate."""
+    covariance = variogram.covariance(cdist(points, points)) + variogram.nugget * np.eye(
+        len(points)
+    )
+    try:
+        whitener = np.asfortranarray(np.linalg.inv(np.linalg.cholesky(covariance)))
+    except LinAlgError:
+        raise DegenerateError("the kriging matrix is singular") from None
+    stations = tiles.Stations(covariance)
+    unit = stations.precision.sum(axis=0)
+    level = unit @ values / unit.sum()
+    weights = np.array([stations.precision @ (values - level), unit])
+    is_single = not exact and not stations.is_delicate(
+        weights[0] / max(np.abs(values).mean(), 1e-300)
+    )
+    profile: tiles.Profile = variogram.covariance
+    if is_single and not variogram.has_closed_form:
+        profile = tiles.tabulated(profile)
+
+    def solve(at: Matrix) -> tuple[Vector, Vector]:
+        if exact:
+            cross = profile(cdist(at, points)).T
+            away, total = weights @ cross
+            white = dtrmm(1.0, whitener, cross, lower=True, overwrite_b=True)
+            explained = np.vecdot(white.T, white.T)
+        else:
+            cross = profile(tiles.distances(points, at) if is_single else cdist(points, at))
+            away, total = weights.astype(cross.dtype) @ cross
+            explained = stations.reduced(cross).explained
+        variance = variogram.sill + variogram.nugget - explained + (1 - total) ** 2 / unit.sum()
+        return level + away, np.maximum(variance, 0)
+
+    return solve

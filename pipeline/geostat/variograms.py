@@ -53,6 +53,19 @@ class Isotropic(Variogram):
         distance = np.sqrt(east_km**2 + north_km**2)
         return self.sill * rise(self.shape, distance / self.range_km, self.smoothness)
 
+    def covariance(self, distance: Matrix) -> Matrix:
+        """Without the nugget, of a shape that has a plateau."""
+        if self.shape == "exponential":
+            correlation = matern(distance, self.range_km, 0.5)
+        else:
+            correlation = 1 - rise(self.shape, distance / self.range_km, self.smoothness)
+        correlation *= self.sill
+        return correlation
+
+    @property
+    def has_closed_form(self) -> bool:
+        return self.shape not in ("bessel", "matern")
+
     @property
     def plateau(self) -> float:
         return np.inf if self.shape == "linear" else self.sill

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate, pairwise
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 from scipy.linalg import block_diag, cho_factor, cho_solve
@@ -36,6 +36,14 @@ class Component(Protocol):
 
     def remainder(self, a: Places, b: Places | None = None) -> Matrix:
         """The covariance that the state does not carry; without `b`, its diagonal at `a`."""
+
+
+@runtime_checkable
+class BySite(Protocol):
+    """A component whose entries are the sites of a network."""
+
+    @property
+    def network(self) -> Places: ...
 
 
 class Dynamics:

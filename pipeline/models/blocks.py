@@ -7,11 +7,14 @@ from hazefield.pipeline.places import Places
 
 EXACT_UP_TO_SITES = 80
 BLOCK_SITES = 45
+MOST_BLOCKS = 16
 
 
 def blocks_of(network: Places) -> list[Indices]:
+    """A dozen parameters need no more than a spread of blocks."""
     is_small = len(network) <= EXACT_UP_TO_SITES
-    return split_in_space(network, 1 if is_small else -(-len(network) // BLOCK_SITES))
+    blocks = split_in_space(network, 1 if is_small else -(-len(network) // BLOCK_SITES))
+    return blocks[:: -(-len(blocks) // MOST_BLOCKS)]
 
 
 def split_in_space(network: Places, count: int) -> list[Indices]:

@@ -7,18 +7,19 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
 from hazefield.pipeline.arrays import Progress
-from hazefield.pipeline.assimilation import assimilate, compared
-from hazefield.pipeline.belief import Belief
+from hazefield.pipeline.calibration.comparison import compare
 from hazefield.pipeline.calibration.fit import fit_calibration
 from hazefield.pipeline.history import DayReadings, History, StandIns, network_of
 from hazefield.pipeline.models.protocol import CalibratingModel, Estimate, Fitted, Model
 from hazefield.pipeline.models.transform import rounded
+from hazefield.pipeline.mosaic import Mosaic
 from hazefield.pipeline.update import Outcome
 
 Fitter = Callable[[History], Fitted]
 
 # The share of censored readings above which each further round of fitting is made.
 ROUNDS_ABOVE = (0.01, 0.1, 0.3, 0.5)
+POOLED_DAYS = 14
 
 
 def with_censoring(fit: Fitter, history: History) -> Fitted:
@@ -49,10 +50,10 @@ def with_calibration(fit: Fitter, history: History, progress: Progress, threads:
         fitted = fit([replace(r, places=r.places.as_references()) for r in history])
         return replace(fitted, notes=[*fitted.notes, "No reference reported on these days."])
     fitted = fit(references)
-    belief, days = Belief.prior(fitted.model), []
+    belief, days = Mosaic.prior(fitted.model), []
     for readings in history:
-        belief, day = compared(belief, readings, screen=True)
-        days.append(day)
+        belief, outcome = belief.after(readings[~readings.needs_calibration], screen=True)
+        days.append(compare(readings, outcome.readings[outcome.used], belief.predictive))
     level = max(
         float(np.concatenate([r.values for r in references]).mean()), belief.model.scale.floor
     )
@@ -66,21 +67,27 @@ def with_calibration(fit: Fitter, history: History, progress: Progress, threads:
 
 
 def coefficients_of(model: Model, names: Sequence[str], history: History) -> list[Estimate]:
-    """They come first in the state, so their exact posterior is the filter's after the last day."""
-    belief = Belief.prior(model, network_of(history))
-    for readings in history:
-        belief, _ = assimilate(belief, readings, screen=False)
-    errors = np.sqrt(belief.state.covariance.diagonal())
+    """They come first in the state, so their exact posterior is the filter's after the last day.
+
+    A network that is cut into areas has those of its last days, pooled over the areas.
+    """
+    mosaic = Mosaic.prior(model, network_of(history))
+    for readings in history[0 if mosaic.is_exact else -POOLED_DAYS :]:
+        mosaic, _ = mosaic.after(readings, screen=False)
+    states, count = [belief.state for belief in mosaic.beliefs], len(names)
+    precisions = 1 / np.array([state.covariance.diagonal()[:count] for state in states])
+    means = np.average([state.mean[:count] for state in states], axis=0, weights=precisions)
+    errors = precisions.sum(axis=0) ** -0.5
     return [
         Estimate(name=f"coefficient.{name}", value=rounded(value), standard_error=rounded(error))
-        for name, value, error in zip(names, belief.state.mean, errors, strict=False)
+        for name, value, error in zip(names, means, errors, strict=True)
     ]
 
 
 def _outcomes(model: Model, history: History) -> Iterator[Outcome]:
-    belief = Belief.prior(model)
+    belief = Mosaic.prior(model)
     for readings in history:
-        belief, outcome = assimilate(belief, readings, screen=False)
+        belief, outcome = belief.after(readings, screen=False)
         yield outcome
 
 

@@ -8,8 +8,8 @@ from typing import Any
 from pydantic import ValidationError
 
 from hazefield.pipeline.arrays import Progress, silent
-from hazefield.pipeline.errors import FileError
-from hazefield.pipeline.history import History
+from hazefield.pipeline.errors import FileError, InputError
+from hazefield.pipeline.history import History, network_of
 from hazefield.pipeline.models.protocol import CalibratingModel, Fitted, Model
 from hazefield.pipeline.models.transform import rounded
 from hazefield.pipeline.screening.rules import without_spikes
@@ -17,6 +17,8 @@ from hazefield.pipeline.settings import Settings
 
 FORMAT_VERSION = 1
 FIT_DAYS = 366
+# Their fits factorise a matrix of all the sites, many times over.
+SMALL_NETWORK_KINDS, MOST_SITES = ("gdc", "kriging"), 1500
 
 Document = dict[str, Any]
 
@@ -31,6 +33,14 @@ def _fitted(history: History, settings: Settings, progress: Progress, threads: i
     # A night that fits nothing need not load the optimisers.
     from hazefield.pipeline.models.estimation import with_calibration, with_censoring
 
+    if (
+        settings.model.kind in SMALL_NETWORK_KINDS
+        and (sites := len(network_of(history))) > MOST_SITES
+    ):
+        raise InputError(
+            f'model.kind = "{settings.model.kind}" fits up to {MOST_SITES:,} sites, and there are '
+            f'{sites:,}. Use "field".'
+        )
     own_fit = import_module(f"{__package__}.{settings.model.kind}.fit").fit
     fit = partial(
         with_censoring,

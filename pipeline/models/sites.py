@@ -1,11 +1,13 @@
 """A field whose state is its value at each site of the network."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 from scipy.linalg import cho_solve, cholesky, solve_triangular
+from scipy.spatial.distance import cdist
 
 from hazefield.pipeline.arrays import Matrix, Vector
 from hazefield.pipeline.geostat.matern import matern, matern_range_slope
@@ -22,20 +24,45 @@ class Kernel(Protocol):
         """The diagonal of `between(places, places)`."""
 
 
-@dataclass(frozen=True)
-class Exponential:
-    variance: float
-    range_km: float
+class Radial(ABC):
+    """A kernel that depends on a distance alone, which maps can then work out faster."""
+
+    @abstractmethod
+    def profile(self, distance: Matrix) -> Matrix: ...
+
+    @property
+    @abstractmethod
+    def has_closed_form(self) -> bool:
+        """If not, maps take it from a table."""
+
+    def position_km(self, at: Places) -> Matrix:
+        return at.position_km
 
     def between(self, a: Places, b: Places) -> Matrix:
-        return self.variance * matern(a.distance_km(b), self.range_km, 0.5)
+        return self.profile(cdist(self.position_km(a), self.position_km(b)))
 
     def at(self, places: Places) -> Vector:
-        return np.full(len(places), self.variance)
+        return np.full(len(places), self.profile(np.zeros(1))[0])
+
+
+@dataclass(frozen=True)
+class Matern(Radial):
+    variance: float
+    range_km: float
+    smoothness: float = 0.5
+
+    def profile(self, distance: Matrix) -> Matrix:
+        covariance = matern(distance, self.range_km, self.smoothness)
+        covariance *= self.variance
+        return covariance
+
+    @property
+    def has_closed_form(self) -> bool:
+        return self.smoothness == 0.5
 
     def slopes(self, network: Places, by_covariance: Matrix) -> tuple[float, float]:
         """A derivative by `between(network, network)`, as those by the variance and the range."""
-        shape = network.distance_km(network), self.range_km, 0.5
+        shape = network.distance_km(network), self.range_km, self.smoothness
         by_log_range = self.variance * float(np.sum(by_covariance * matern_range_slope(*shape)))
         return float(np.sum(by_covariance * matern(*shape))), by_log_range / self.range_km
 

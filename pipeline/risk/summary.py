@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from hazefield.pipeline.arrays import Indices, Matrix, Progress, Vector, silent
 from hazefield.pipeline.days import Span, each_day
-from hazefield.pipeline.draws import StateDraws, draw_period
+from hazefield.pipeline.draws import Draws, draw_period
 from hazefield.pipeline.grid import Grid
 from hazefield.pipeline.hindsight import nights_backwards
 from hazefield.pipeline.inputs import Inputs
@@ -71,7 +71,7 @@ class PeriodDraws:
 
     inputs: Inputs
     days: Sequence[date]
-    states: StateDraws
+    states: Draws
     seed: int
 
     @classmethod

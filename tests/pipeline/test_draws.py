@@ -6,7 +6,7 @@ from hazefield.pipeline.alerts.settings import Rule
 from hazefield.pipeline.assessment import judge
 from hazefield.pipeline.assimilation import assimilate
 from hazefield.pipeline.belief import Belief
-from hazefield.pipeline.draws import draw_states
+from hazefield.pipeline.state_draws import draw_states
 from hazefield.pipeline.zones import Weights
 from support.dense import DAYS, Dense, small_case
 

@@ -15,6 +15,7 @@ from hazefield.pipeline.history import network_of
 from hazefield.pipeline.kalman import filter as kalman
 from hazefield.pipeline.kalman.system import Gaussian
 from hazefield.pipeline.models.field import fit as field_fit
+from hazefield.pipeline.mosaic import Mosaic
 from support import simulation
 from support.dense import DAYS, POINTS, STATIONS, Dense, small_case
 
@@ -97,7 +98,7 @@ def test_a_checkpoint_gives_back_the_same_bits():
     belief = Belief.prior(model)
     for readings in history:
         belief, _ = assimilate(belief, readings, screen=False)
-    restored = load_belief(dump_belief(belief), model)
+    restored = load_belief(dump_belief(Mosaic.of(belief)), model).beliefs[0]
     assert np.array_equal(restored.state.covariance, belief.state.covariance)
     assert np.array_equal(restored.predictive(places).variance, belief.predictive(places).variance)
     assert restored.spread == belief.spread

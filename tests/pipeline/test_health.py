@@ -54,7 +54,7 @@ def record(values, network="dense"):
     belief, reports = Belief.prior(model(network)), {}
     for readings in simulation.history(PLACES, values):
         belief, outcome = assimilate(belief, readings, screen=True)
-        reports[readings.day] = health.errors_of(Night(INPUTS, None, belief, readings, outcome))
+        reports[readings.day] = health.errors_of(Night(INPUTS, None, belief, outcome))
     return health.Record.of(reports)
 
 

@@ -102,7 +102,7 @@ def test_a_step_that_keeps_failing_is_parked_and_holds_up_nothing_else(
     pinned, clean, backend, monkeypatch
 ):
     def poisoned(belief, *arguments):
-        if belief.state.mean[0] == poison:
+        if belief.beliefs[0].state.mean[0] == poison:
             raise FloatingPointError("overflow")
         return original(belief, *arguments)
 
@@ -110,7 +110,7 @@ def test_a_step_that_keeps_failing_is_parked_and_holds_up_nothing_else(
     with monkeypatch.context() as patch:
         patch.setattr(publish, "map_fields", lambda b, *a: seen.append(b) or original(b, *a))
         clean.configure(name="other").run(day(2), day(2))
-        poison = seen[0].state.mean[0]
+        poison = seen[0].beliefs[0].state.mean[0]
         patch.setattr(publish, "map_fields", poisoned)
         for _ in range(leases.MOST_ATTEMPTS + 1):
             message = pinned.command("run", "--through", day(3), status=1).stderr

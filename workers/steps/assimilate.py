@@ -49,6 +49,8 @@ def assimilate(work: Work) -> None:
         ends_dekad = dekad_start(night.day + DAY) > night.day
         if night.day >= stale[0] - DAY and _is_worth_saving(snapshot, night.day, ends_dekad):
             replay.save(night)
+        if night.day == stale[-1] and not night.belief.is_exact:
+            work.tell(f"The network is filtered in {len(night.belief.areas)} overlapping areas.")
         if night.day in stale:
             reports.append(_report(night, _fingerprint(replay, night.day)))
         if reports and (ends_dekad or night.day == stale[-1]):

@@ -72,7 +72,7 @@ def variograms(snapshot: Snapshot, first: date, last: date) -> Variograms:
     """The model is that of the last day, with the coefficients that the filter had by then."""
     replay = Replay(snapshot, snapshot.span(last), last)
     for night in replay.nights(last):
-        belief = night.belief
+        belief = night.belief.beliefs[0]
     inputs, level = snapshot.inputs(first, last), snapshot.settings.reference_level
     history = [inputs.readings(d, first, belief.model.covariates) for d in each_day(first, last)]
     history = [readings for readings in history if len(readings.values)]

@@ -16,7 +16,7 @@ from hazefield.pipeline.history import History
 from hazefield.pipeline.kalman.likelihood import Observed, likelihood
 from hazefield.pipeline.kalman.system import Gaussian, System
 from hazefield.pipeline.models.convolution.model import ConvolutionModel, Kernels
-from hazefield.pipeline.models.sites import Exponential
+from hazefield.pipeline.models.sites import Matern
 from hazefield.pipeline.places import Places
 
 Slopes = dict[str, Vector]
@@ -88,7 +88,7 @@ def log_likelihood(model: ConvolutionModel, block: Block) -> tuple[float, Slopes
     by_heights += 2 * model.passing_variance * by_weather @ heights
     by_heights -= heights * np.sum(heights * by_heights, axis=1, keepdims=True)
     by_log_bandwidths = np.tensordot(by_heights * heights, kernels.squares(block.network))
-    by_variance, by_range = Exponential(model.site_variance, model.site_range_km).slopes(
+    by_variance, by_range = Matern(model.site_variance, model.site_range_km).slopes(
         block.network, by_start
     )
     by_decay = result.by_persistence[weather].sum()

@@ -18,7 +18,7 @@ from hazefield.pipeline.kalman.system import Component, Gaussian
 from hazefield.pipeline.models.effects import Effects, everywhere
 from hazefield.pipeline.models.protocol import Model
 from hazefield.pipeline.models.regression import Regression, Regressors, Seasons
-from hazefield.pipeline.models.sites import Exponential, SiteField
+from hazefield.pipeline.models.sites import Matern, SiteField
 from hazefield.pipeline.models.territory import Points, Territory
 from hazefield.pipeline.places import Places
 
@@ -68,7 +68,7 @@ class ConvolutionModel(Model):
         return [Regression(self.regressors), Seasons(self.harmonics)]
 
     def sites(self, network: Places) -> SiteField:
-        kernel = Exponential(self.site_variance, self.site_range_km)
+        kernel = Matern(self.site_variance, self.site_range_km)
         return SiteField(kernel, self.site_own_variance, 1.0, network)
 
     def noise(self, at: Places) -> Vector:

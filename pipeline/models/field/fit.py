@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from hazefield.pipeline.arrays import Progress, silent
 from hazefield.pipeline.geostat.matern import matern, matern_range_slope
@@ -125,7 +126,7 @@ def log_likelihood(model: FieldModel, block: Block) -> tuple[float, dict[str, fl
     system = System(model.components(block.network))
     result = likelihood(system, block.days, model.noise_variance)
     slopes = {NOISE.name: result.by_noise, HEIGHT.name: 0.0}
-    distance = model.distance_km(block.network, block.network)
+    distance = cdist(*[model.position_km(block.network)] * 2)
     height = model.height_km(block.network)
     vertical_share = np.subtract.outer(height, height) ** 2 / np.maximum(distance**2, 1e-30)
     for name, rows in zip(sorted(model.fields), system.blocks[1:], strict=True):

@@ -11,14 +11,12 @@ from typing import Annotated
 
 import numpy as np
 from pydantic import Field
-from scipy.spatial.distance import cdist
 
 from hazefield.pipeline.arrays import Mask, Matrix, Vector
-from hazefield.pipeline.geostat.matern import matern
 from hazefield.pipeline.kalman.system import Component
 from hazefield.pipeline.models.protocol import Model
 from hazefield.pipeline.models.regression import Regression, Regressors
-from hazefield.pipeline.models.sites import SiteField
+from hazefield.pipeline.models.sites import Matern, SiteField
 from hazefield.pipeline.models.transform import Stored
 from hazefield.pipeline.places import Places
 from hazefield.pipeline.settings import ComponentName
@@ -54,7 +52,15 @@ class FieldModel(Model):
         fields = [self.fields[name] for name in sorted(self.fields)]
         return [
             Regression(self.regressors),
-            *(SiteField(FieldKernel(self, f), f.own, f.persistence, network) for f in fields),
+            *(
+                SiteField(
+                    FieldKernel(f.variance, f.range_km, self.smoothness, model=self),
+                    f.own,
+                    f.persistence,
+                    network,
+                )
+                for f in fields
+            ),
         ]
 
     def noise(self, at: Places) -> Vector:
@@ -68,23 +74,16 @@ class FieldModel(Model):
         altitude = np.where(np.isnan(at.altitude), self.typical_altitude_m, at.altitude)
         return altitude * (self.height_factor / 1000)
 
-    def distance_km(self, a: Places, b: Places) -> Matrix:
-        ends = (np.column_stack([at.position_km, self.height_km(at)]) for at in (a, b))
-        distance: Matrix = cdist(*ends)
-        return distance
+    def position_km(self, at: Places) -> Matrix:
+        return np.column_stack([at.position_km, self.height_km(at)])
 
 
-@dataclass(frozen=True)
-class FieldKernel:
+@dataclass(frozen=True, kw_only=True)
+class FieldKernel(Matern):
     model: FieldModel
-    field: FieldParameters
 
-    def between(self, a: Places, b: Places) -> Matrix:
-        distance = self.model.distance_km(a, b)
-        return self.field.variance * matern(distance, self.field.range_km, self.model.smoothness)
-
-    def at(self, places: Places) -> Vector:
-        return np.full(len(places), self.field.variance)
+    def position_km(self, at: Places) -> Matrix:
+        return self.model.position_km(at)
 
 
 MODEL = FieldModel

@@ -28,7 +28,7 @@ def decompose(network: Places, table: Matrix, count: int | None) -> tuple[Functi
     """
     days = np.isfinite(table).sum(axis=0)
     anchors = days >= LEAST_COVERAGE * days.max()
-    reported = np.isfinite(table[:, anchors]).any(axis=1)
+    reported = np.isfinite(table[:, anchors]).sum(axis=1) > 0
     table = table[reported][:, anchors]
     most = min(MOST_FUNCTIONS, max(min(table.shape) // 2, 1))
     total = float(np.nansum((table - np.nanmean(table)) ** 2))

@@ -18,7 +18,7 @@ from hazefield.pipeline.history import History
 from hazefield.pipeline.kalman.likelihood import Observed, likelihood
 from hazefield.pipeline.kalman.system import Component, System
 from hazefield.pipeline.models.gdc.model import GdcModel
-from hazefield.pipeline.models.sites import Exponential
+from hazefield.pipeline.models.sites import Matern
 from hazefield.pipeline.places import Places
 
 
@@ -76,7 +76,7 @@ def log_likelihood(model: GdcModel, block: Block) -> tuple[float, dict[str, floa
                 slopes[f"function.{number}.variance"] += slope
         elif name == "small_scale" and (small := model.small_scale):
             slopes[f"{name}.own_variance"] = np.trace(adjoint)
-            by_shape = Exponential(small.variance, small.range_km).slopes(block.network, adjoint)
+            by_shape = Matern(small.variance, small.range_km).slopes(block.network, adjoint)
             slopes[f"{name}.variance"], slopes[f"{name}.range_km"] = by_shape
 
     by_values, by_variance = np.concatenate(result.by_values), np.concatenate(result.by_variance)

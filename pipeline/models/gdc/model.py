@@ -17,7 +17,7 @@ from hazefield.pipeline.kalman.system import Component
 from hazefield.pipeline.models.effects import Effects
 from hazefield.pipeline.models.gdc.functions import JITTER, Functions, KrigingError, kriged
 from hazefield.pipeline.models.protocol import CalibratingModel
-from hazefield.pipeline.models.sites import Exponential, SiteField
+from hazefield.pipeline.models.sites import Matern, SiteField
 from hazefield.pipeline.models.transform import Stored
 from hazefield.pipeline.places import Places
 
@@ -91,7 +91,7 @@ class GdcModel(CalibratingModel):
                     basis, variance, bias.persistence
                 )
         if small := self.small_scale:
-            kernel = Exponential(small.variance, small.range_km)
+            kernel = Matern(small.variance, small.range_km)
             parts["small_scale"] = SiteField(kernel, small.own_variance, small.persistence, network)
         return parts
 

@@ -24,7 +24,7 @@ from hazefield.pipeline.history import DayReadings
 from hazefield.pipeline.kalman.system import Component, Gaussian, System
 from hazefield.pipeline.models.effects import Effects, everywhere
 from hazefield.pipeline.models.protocol import Model
-from hazefield.pipeline.models.sites import SiteField
+from hazefield.pipeline.models.sites import Kernel, Radial, SiteField
 from hazefield.pipeline.models.transform import Stored
 from hazefield.pipeline.places import Places
 
@@ -75,7 +75,7 @@ class KrigingModel(Model):
         components: list[Component] = [
             Effects(self._usual_basis, usual, doubt, 1.0),
             Effects.swinging(everywhere, level.variance, level.persistence),
-            *(SiteField(VariogramKernel(self, s), s * own, a, network) for s, a in shares),
+            *(SiteField(self._kernel(s), s * own, a, network) for s, a in shares),
         ]
         if trend:
             swing = trend.variance, trend.persistence, len(trend.mean)
@@ -88,22 +88,49 @@ class KrigingModel(Model):
     def anticipate(self, state: Gaussian, system: System, readings: DayReadings) -> Gaussian:
         z, _ = readings.on_scale(self.scale)
         mean, covariance = state.mean.copy(), state.covariance.copy()
+        loading = system.loading(readings.places)
+        if readings.limits is not None:
+            z = np.where(
+                readings.censored, np.fmin(self.scale.forward(readings.limits), loading @ mean), z
+            )
         if self.trend:
             usual, today = system.blocks[USUAL], system.blocks[TREND]
             effects = self.lattice.effects(self.plane.km(readings.places), z[None])[0]
             mean[today] = effects - mean[usual][1:]
             covariance[today] = covariance[:, today] = 0
         level = system.blocks[LEVEL].start
-        jump = np.median(z - system.loading(readings.places) @ mean)
+        jump = np.median(z - loading @ mean)
         if jump**2 > JUMP**2 * (covariance[level, level] + self.variogram.nugget / len(z)):
             covariance[level, level] += DIFFUSE * jump**2
         return Gaussian(mean, covariance)
+
+    def _kernel(self, share: float) -> Kernel:
+        if isinstance(self.variogram, Isotropic) and np.isfinite(self.variogram.plateau):
+            return IsotropicKernel(self.variogram, self.plane, share)
+        return VariogramKernel(self, share)
 
     def _trend_basis(self, at: Places) -> Matrix:
         return self.lattice.basis(self.plane.km(at))
 
     def _usual_basis(self, at: Places) -> Matrix:
         return np.hstack([everywhere(at), self._trend_basis(at)]) if self.trend else everywhere(at)
+
+
+@dataclass(frozen=True)
+class IsotropicKernel(Radial):
+    variogram: Isotropic
+    plane: Plane
+    share: float
+
+    def profile(self, distance: Matrix) -> Matrix:
+        return self.share * self.variogram.covariance(distance)
+
+    @property
+    def has_closed_form(self) -> bool:
+        return self.variogram.has_closed_form
+
+    def position_km(self, at: Places) -> Matrix:
+        return self.plane.km(at)
 
 
 @dataclass(frozen=True)
