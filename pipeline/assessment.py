@@ -16,6 +16,7 @@ from hazefield.pipeline.grid import Grid
 from hazefield.pipeline.inputs import Inputs
 from hazefield.pipeline.mapping import exceedance_name
 from hazefield.pipeline.places import Places
+from hazefield.pipeline.threads import in_threads
 from hazefield.pipeline.walk import Night
 from hazefield.pipeline.zones import Weights, Zone
 
@@ -58,6 +59,7 @@ def assess(
     grid: Grid,
     mapped: Mapping[str, NDArray[Any]],
     seed: int,
+    threads: int = 1,
 ) -> list[ZoneDay]:
     """`nights` are consecutive and end with the day; `mapped` holds that day's fields.
 
@@ -74,7 +76,8 @@ def assess(
     concentration, risk = (mapped[n].ravel() for n in ("concentration", exceedance_name(threshold)))
     stations_of = _stations_by_zone(night)
 
-    def assess_zone(zone: Zone) -> ZoneDay:
+    def assess_zone(number: int) -> ZoneDay:
+        zone, random = zones[number], np.random.default_rng([seed, number + 1])
         whole, sample = zone.whole, zone.sample
         cells = grid.places(sample.cells)
         places = [night.surroundings(cells, offset) for offset in range(-today, lead + 1)]
@@ -101,7 +104,9 @@ def assess(
             "rules": {rule.name: judge(rule, draws, today, sample) for rule in settings.rules},
         }
 
-    return [assess_zone(zone) for zone in zones if len(zone.whole.cells)]
+    return in_threads(
+        assess_zone, [n for n, zone in enumerate(zones) if len(zone.whole.cells)], threads
+    )
 
 
 def _estimate(draws: Vector, mean: float | None = None) -> Estimate:

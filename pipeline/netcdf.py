@@ -2,14 +2,14 @@
 
 import tempfile
 from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import netCDF4
 import numpy as np
-import xarray as xr
 from numpy.typing import NDArray
 from pyproj import CRS
 
@@ -32,6 +32,23 @@ CALENDAR = {
     "calendar": "standard",
 }
 COMPRESSION = {"zlib": True, "complevel": 1, "shuffle": True}
+
+
+class Variable(NamedTuple):
+    dimensions: tuple[str, ...]
+    values: NDArray[Any]
+    attributes: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Dataset:
+    variables: dict[str, Variable]
+    attributes: dict[str, Any]
+    auxiliary: tuple[str, ...] = ()  # the coordinates that are no dimension
+
+    def retitled(self, verb: str, **attributes: str) -> "Dataset":
+        title = self.attributes["title"].replace(" mapped from ", f" {verb} from ")
+        return replace(self, attributes=self.attributes | attributes | {"title": title})
 
 
 @lru_cache(maxsize=8)
@@ -77,7 +94,7 @@ def to_dataset(
     settings: Settings,
     provenance: Mapping[str, str | int | float],
     descriptions: Mapping[str, dict[str, Any]] | None = None,
-) -> xr.Dataset:
+) -> Dataset:
     """Nothing here depends on the clock, so the same inputs give the same bytes."""
     fields = next(iter(days.values()))
     described = _variable_attributes(settings, fields) | dict(descriptions or {})
@@ -89,26 +106,29 @@ def to_dataset(
         "axis": "T",
         "bounds": "time_bounds",
     }
-    coordinates: dict[str, Any] = {"time": ("time", starts, time)}
+    coordinates = {"time": Variable(("time",), starts, time)}
     for name, axis in (("y", grid.y), ("x", grid.x)):
         standard_name = f"projection_{name}_coordinate"
         attributes = {"standard_name": standard_name, "units": "m", "axis": name.upper()}
-        coordinates[name] = (name, axis, {"long_name": f"{name} of the cell centre", **attributes})
-    variables: dict[str, Any] = {
-        name: (
+        coordinates[name] = Variable(
+            (name,), axis, {"long_name": f"{name} of the cell centre", **attributes}
+        )
+    variables = {
+        name: Variable(
             ("time", "y", "x"),
             np.stack([f[name] for f in days.values()]),
             {**described[name], "grid_mapping": "crs"},
         )
         for name in fields
     }
-    variables["time_bounds"] = (("time", "bounds"), np.column_stack([starts, starts + 1]))
-    variables["crs"] = ((), np.int32(0), dict(_grid_mapping(grid.crs)))
+    variables["time_bounds"] = Variable(
+        ("time", "bounds"), np.column_stack([starts, starts + 1]), {}
+    )
+    variables["crs"] = Variable((), np.array(0, np.int32), dict(_grid_mapping(grid.crs)))
     origin = "SIMULATED data" if settings.simulated else "station readings"
     title = f"{settings.name}: daily {POLLUTANTS[settings.pollutant][0]} mapped from {origin}"
-    return xr.Dataset(
-        variables,
-        coordinates,
+    return Dataset(
+        variables | coordinates,
         {
             "Conventions": "CF-1.11",
             "title": title,
@@ -126,15 +146,17 @@ def to_dataset(
     )
 
 
-def as_forecast(dataset: xr.Dataset, issued: date) -> xr.Dataset:
+def as_forecast(dataset: Dataset, issued: date) -> Dataset:
     reference = {"standard_name": "forecast_reference_time", **CALENDAR}
     reference["long_name"] = "the last day whose readings were used"
     start = float((issued - EPOCH).days)
     period = {"standard_name": "forecast_period", "long_name": "days ahead", "units": "day"}
-    title = dataset.attrs["title"].replace(" mapped from ", " forecast from ")
-    return dataset.assign_attrs(title=title).assign_coords(
-        forecast_reference_time=((), start, reference),
-        forecast_period=("time", dataset["time"].to_numpy() - start, period),
+    clocks = {
+        "forecast_reference_time": Variable((), np.array(start), reference),
+        "forecast_period": Variable(("time",), dataset.variables["time"].values - start, period),
+    }
+    return replace(
+        dataset.retitled("forecast"), variables=dataset.variables | clocks, auxiliary=tuple(clocks)
     )
 
 
@@ -145,19 +167,22 @@ def read_fields(content: bytes) -> Fields:
         return {n: np.ma.filled(v[0].astype(np.float32), np.nan) for n, v in variables.items()}
 
 
-def to_bytes(dataset: xr.Dataset) -> bytes:
-    """Everything is defined before any value is written, which is faster than xarray's way."""
-    auxiliary = " ".join(str(name) for name in dataset.coords if name not in dataset.dims)
+def to_bytes(dataset: Dataset) -> bytes:
+    """Everything is defined before any value is written, which is much faster."""
+    auxiliary = " ".join(dataset.auxiliary)
+    sizes = {
+        name: size
+        for v in dataset.variables.values()
+        for name, size in zip(v.dimensions, v.values.shape, strict=True)
+    }
     with tempfile.TemporaryDirectory(prefix="hazefield-") as folder:
         path = Path(folder) / "product.part"
         try:
             with netCDF4.Dataset(path, "w") as file:
-                file.setncatts(dataset.attrs)
-                for dimension, size in dataset.sizes.items():
-                    file.createDimension(str(dimension), size)
-                defined = [
-                    _define(file, str(n), v, auxiliary) for n, v in dataset.variables.items()
-                ]
+                file.setncatts(dataset.attributes)
+                for dimension, size in sizes.items():
+                    file.createDimension(dimension, size)
+                defined = [_define(file, n, v, auxiliary) for n, v in dataset.variables.items()]
                 for target, values in defined:
                     target[...] = values
         except (RuntimeError, PermissionError) as error:
@@ -167,17 +192,17 @@ def to_bytes(dataset: xr.Dataset) -> bytes:
 
 
 def _define(
-    file: netCDF4.Dataset, name: str, variable: xr.Variable, auxiliary: str
+    file: netCDF4.Dataset, name: str, variable: Variable, auxiliary: str
 ) -> tuple[Any, NDArray[Any]]:
-    values, attributes = variable.to_numpy(), dict(variable.attrs)
+    values, attributes = variable.values, dict(variable.attributes)
     options: dict[str, Any] = {}
-    if "x" in variable.dims[1:]:
+    if "x" in variable.dimensions[1:]:
         options = {**COMPRESSION, "fill_value": np.nan}
         if "flag_values" in attributes:
             values, options["fill_value"] = np.nan_to_num(values, nan=-1).astype(np.int8), -1
         if auxiliary:
             attributes["coordinates"] = auxiliary
-    target = file.createVariable(name, values.dtype, tuple(map(str, variable.dims)), **options)
+    target = file.createVariable(name, values.dtype, variable.dimensions, **options)
     target.setncatts(attributes)
     target.set_auto_maskandscale(False)
     return target, values

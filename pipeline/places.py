@@ -1,5 +1,6 @@
 """Points on the earth with what a model needs to know about them."""
 
+import math
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -7,16 +8,17 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from hazefield.pipeline.arrays import Indices, Labels, Mask, Matrix, Vector
-from hazefield.pipeline.geostat.tiles import squared_distances
+from hazefield.pipeline.geostat.covariances import squared_distances
 
 EQUATOR_RADIUS_KM = 6378.137
 ECCENTRICITY_SQUARED = 6.69437999014e-3
 SAME_SPOT_KM = 0.1
+SINGLE_PRECISION_WITHIN_KM = 200.0
 COLUMNS = ("station", "lon", "lat", "altitude", "type", "area", "instrument")
 
 
@@ -98,6 +100,11 @@ class Places:
     def position_km(self) -> Matrix:
         return earth_centred_km(self.lon, self.lat)
 
+    @property
+    def extent_km(self) -> float:
+        """A bound on the distance between any two."""
+        return 112 * math.hypot(np.ptp(self.lon), np.ptp(self.lat))
+
     @cached_property
     def sites(self) -> list[tuple[str, float, float]]:
         """What makes a series its own: a station that moves is a new site."""
@@ -145,13 +152,15 @@ def interpolate(known: Places, values: Vector, at: Places) -> Vector:
     present = np.isfinite(values)
     if not present.any():
         return np.full(len(at), np.nan)
-    precision = np.float32 if at.cell_km else np.float64
-    if at.cell_km:
-        weights = squared_distances(known.position_km[present], at.position_km, precision)
+    weights: NDArray[Any]
+    if at.cell_km and at.extent_km < SINGLE_PRECISION_WITHIN_KM:
+        weights = squared_distances(known.position_km[present], at.position_km)
     else:
         weights = cdist(known.position_km[present], at.position_km, "sqeuclidean")
     weights += 1e-4
     np.reciprocal(np.square(weights, out=weights), out=weights)
-    total, count = np.array([values[present], np.ones(present.sum())], precision) @ weights
+    total, count = (
+        np.array([values[present], np.ones(present.sum())]).astype(weights.dtype) @ weights
+    )
     result: Vector = np.divide(total, count, dtype=np.float64)
     return result

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from hazefield.pipeline.arrays import Indices, Matrix, Vector
 from hazefield.pipeline.belief import Belief
 from hazefield.pipeline.geostat import tiles
+from hazefield.pipeline.geostat.covariances import Cross, Singles, tabulated
 from hazefield.pipeline.models.sites import Radial, SiteField
 from hazefield.pipeline.models.transform import Predictive
 from hazefield.pipeline.places import Places
@@ -19,7 +20,7 @@ class _Entries:
     """The entries of any other component that a tile loads on."""
 
     near: Indices
-    loading: tiles.Singles
+    loading: Singles
 
     def combine(self, rows: NDArray[Any]) -> NDArray[Any]:
         return rows[self.near]
@@ -29,27 +30,22 @@ class _Field:
     def __init__(self, field: SiteField, mean: Vector) -> None:
         self.field, self.stations = field, tiles.Stations(field.prior().covariance)
         self.weights = self.stations.precision @ mean
-        kernel = field.kernel
-        self.radial = (
-            kernel
-            if isinstance(kernel, Radial)
-            and not self.stations.is_delicate(self.weights / max(np.abs(mean).max(), 1))
-            else None
-        )
-        if self.radial:
-            self.weights = self.weights.astype(np.float32)
-            self.positions = self.radial.position_km(field.network)
-            self.profile: tiles.Profile = self.radial.profile
-            if not self.radial.has_closed_form:
-                self.profile = tiles.tabulated(self.profile)
+        self.radial = None
+        if isinstance(kernel := field.kernel, Radial) and not self.stations.is_delicate(
+            self.weights, max(np.abs(mean).max(), 1)
+        ):
+            self.radial, self.positions = kernel, kernel.position_km(field.network)
+            self.quick = kernel.profile if kernel.has_closed_form else tabulated(kernel.profile)
 
-    def cross(self, at: Places, distances: dict[bytes, tiles.Singles]) -> NDArray[Any]:
+    def reduced(self, at: Places, distances: dict[bytes, Cross]) -> tiles.Reduced:
         """Fields that measure distance alike share it."""
         if not self.radial:
-            return self.field.kernel.between(self.field.network, at)
-        if (key := self.positions.tobytes()) not in distances:
-            distances[key] = tiles.distances(self.positions, self.radial.position_km(at))
-        return self.profile(distances[key])
+            cross = Cross.whole(self.field.kernel.between(self.field.network, at))
+        else:
+            if (key := self.positions.tobytes()) not in distances:
+                distances[key] = Cross.distances(self.positions, self.radial.position_km(at))
+            cross = distances[key].through(self.radial.profile, self.quick)
+        return self.stations.reduced(cross, self.weights[None])
 
 
 class Tiled:
@@ -69,14 +65,13 @@ class Tiled:
         belief, system = self.belief, self.belief.system
         mean, variance = np.zeros(len(at)), belief.model.noise(at)
         parts: list[tuple[slice, tiles.Reduced | _Entries]] = []
-        distances: dict[bytes, tiles.Singles] = {}
+        distances: dict[bytes, Cross] = {}
         for number, (component, block) in enumerate(
             zip(system.components, system.blocks, strict=True)
         ):
             if field := self.fields.get(number):
-                cross = field.cross(at, distances)
-                parts.append((block, reduced := field.stations.reduced(cross)))
-                mean += field.weights @ cross
+                parts.append((block, reduced := field.reduced(at, distances)))
+                mean += reduced.weighed[0]
                 variance += field.field.kernel.at(at) + field.field.own - reduced.explained
             else:
                 loading = component.loading(at)

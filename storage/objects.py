@@ -6,6 +6,7 @@ import shutil
 import time
 import uuid
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Protocol
 
@@ -67,13 +68,21 @@ class FolderStore:
         (self.root / key).unlink(missing_ok=True)
 
     def listing(self, folder: str) -> dict[str, float]:
-        found = {}
-        for parent, _, names in os.walk(self.root / folder):
-            for path in (Path(parent, name) for name in names):
-                try:
-                    found[path.relative_to(self.root).as_posix()] = path.stat().st_mtime
-                except FileNotFoundError:
-                    continue
+        # Years of products are listed every night, so this does without `Path`.
+        found, waiting = {}, [folder]
+        while waiting:
+            with (
+                suppress(FileNotFoundError, NotADirectoryError),
+                os.scandir(self.root / (parent := waiting.pop())) as entries,
+            ):
+                for entry in entries:
+                    if entry.is_dir():
+                        waiting.append(f"{parent}/{entry.name}")
+                        continue
+                    try:
+                        found[f"{parent}/{entry.name}"] = entry.stat().st_mtime
+                    except FileNotFoundError:
+                        continue
         return found
 
     def address(self, key: str) -> str:

@@ -15,7 +15,13 @@ from redis import RedisError
 from hazefield.storage import schema
 from hazefield.storage.ledger import Step
 from hazefield.storage.migrate import refuse_newer
-from hazefield.workers.execution import EXPECTED_ERRORS, claim_next, describe, perform
+from hazefield.workers.execution import (
+    EXPECTED_ERRORS,
+    claim_next,
+    describe,
+    perform,
+    step_function,
+)
 from hazefield.workers.planner import Job, Scope, plan
 from hazefield.workers.project import Project, files_by_name, open_project, poll_seconds
 from hazefield.workers.work import Work
@@ -74,6 +80,9 @@ def make_app(files: Sequence[Path], broker: str) -> Celery:
             for name in named
         },
     )
+    # Before the pool is forked, so that its processes share the code.
+    for step in Step:
+        step_function(step)
     # Opened on first use, so that each pool process has connections of its own.
     projects: dict[str, Project] = {}
     # Celery would wait for a step to end, which can take an hour. The pool shares this flag.

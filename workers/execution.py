@@ -5,7 +5,9 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from importlib import import_module
 
+import scipy.linalg  # noqa: F401  (its BLAS must be loaded before the controller looks)
 from sqlalchemy.exc import DBAPIError, SQLAlchemyError
 from threadpoolctl import ThreadpoolController
 
@@ -16,19 +18,6 @@ from hazefield.storage.leases import Lease, LeaseLostError
 from hazefield.storage.ledger import Step
 from hazefield.workers.planner import Job, Scope, plan
 from hazefield.workers.project import Project
-from hazefield.workers.steps.alert import alert
-from hazefield.workers.steps.assess import assess
-from hazefield.workers.steps.assimilate import assimilate
-from hazefield.workers.steps.bulletin import bulletin
-from hazefield.workers.steps.deliver import deliver
-from hazefield.workers.steps.fit import fit, refit
-from hazefield.workers.steps.forecast import forecast
-from hazefield.workers.steps.ingest import ingest_and_release
-from hazefield.workers.steps.prune import prune
-from hazefield.workers.steps.publish import publish
-from hazefield.workers.steps.pull import pull
-from hazefield.workers.steps.risk import risk
-from hazefield.workers.steps.summary import summary
 from hazefield.workers.work import Work
 
 logger = logging.getLogger(__name__)
@@ -37,26 +26,18 @@ StepFunction = Callable[[Work], None]
 EXPECTED_ERRORS = (InputError, OSError, SQLAlchemyError)
 """Faults of the input or the surroundings. Anything else is a bug, and deserves a traceback."""
 
-STEP_FUNCTIONS: dict[Step, StepFunction] = {
-    Step.INGEST: ingest_and_release,
-    Step.PULL: pull,
-    Step.FIT: fit,
-    Step.ASSIMILATE: assimilate,
-    Step.PUBLISH: publish,
-    Step.ASSESS: assess,
-    Step.ALERT: alert,
-    Step.DELIVER: deliver,
-    Step.BULLETIN: bulletin,
-    Step.FORECAST: forecast,
-    Step.RISK: risk,
-    Step.REFIT: refit,
-    Step.PRUNE: prune,
-    Step.SUMMARY: summary,
-}
+NAMED_OTHERWISE = {Step.INGEST: ("ingest", "ingest_and_release"), Step.REFIT: ("fit", "refit")}
 
 # With one BLAS thread, results are the same to the bit in every process, and the many small
 # matrices run faster. Maps use more cores through threads of their own.
 BLAS = ThreadpoolController()
+
+
+def step_function(step: Step) -> StepFunction:
+    """Each is in the module of its name, which is imported only when there is work for it."""
+    module, name = NAMED_OTHERWISE.get(step, (step.value, step.value))
+    function: StepFunction = getattr(import_module(f"{__package__}.steps.{module}"), name)
+    return function
 
 
 def claim_next(project: Project, scope: Scope) -> tuple[Job, Lease] | None:
@@ -70,9 +51,10 @@ def claim_next(project: Project, scope: Scope) -> tuple[Job, Lease] | None:
 def perform(work: Work, function: StepFunction | None = None) -> Exception | None:
     """Returns the error, if the step failed. Losing the lease is no failure of the job."""
     project, lease = work.project, work.lease
+    function = function or step_function(lease.step)
     try:
         with _kept_alive(project, lease), BLAS.limit(limits=1):
-            (function or STEP_FUNCTIONS[lease.step])(work)
+            function(work)
         with project.database.writing() as transaction:
             leases.succeed(transaction, lease)
     except LeaseLostError as error:

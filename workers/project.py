@@ -4,9 +4,10 @@ import os
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, datetime
 from pathlib import Path
+from typing import Any
 from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
@@ -35,6 +36,8 @@ class Project:
     lease_seconds: float
     poll_seconds: float
     threads: int
+    # The newest day that the filter took in, by its fingerprint, for the steps that follow.
+    filtered: dict[str, Any] = field(default_factory=dict, compare=False)
 
     @property
     def name(self) -> str:

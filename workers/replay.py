@@ -42,7 +42,17 @@ class Replay:
 
     def nights(self, needed_from: date) -> Iterator[Night]:
         """Every night from `needed_from` on, after the earlier ones that had to be run."""
-        return walk(self.inputs, self.model, self.span, self.through, self._resume(needed_from))
+        newest, filtered = self.fingerprints[self.through], self.project.filtered
+        if needed_from == self.through and newest in filtered:
+            yield Night(self.inputs, self.span, *filtered[newest])
+            return
+        filtered.clear()
+        for night in walk(
+            self.inputs, self.model, self.span, self.through, self._resume(needed_from)
+        ):
+            if night.day == self.through:
+                filtered[newest] = night.belief, night.outcome
+            yield night
 
     def save(self, night: Night) -> None:
         self.project.store.put(self._key(night.day), dump_belief(night.belief))

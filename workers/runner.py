@@ -17,7 +17,6 @@ from hazefield.workers.steps import release
 from hazefield.workers.steps.alert import watch_feeds
 from hazefield.workers.steps.ingest import ingest
 from hazefield.workers.steps.publishing import mark_missing_files
-from hazefield.workers.steps.pull import pull_now
 from hazefield.workers.work import Work
 
 PATIENCE_SECONDS = 15
@@ -34,6 +33,8 @@ class Runner:
     def run(self, through: date | None = None, publish_from: date | None = None) -> None:
         """Bring the project up to date. A failed job is listed in `failures`; the rest go on."""
         if pulled_feeds(self.project.settings):
+            from hazefield.workers.steps.pull import pull_now
+
             self._perform(Step.PULL, pull_now)
         self.ingest()
         self.catch_up(through, publish_from)

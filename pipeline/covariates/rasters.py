@@ -1,14 +1,15 @@
 """Read gridded covariates from NetCDF and GeoTIFF."""
 
+from __future__ import annotations
+
 import re
 import warnings
 from collections.abc import Callable, Iterator
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 from numpy.typing import NDArray
 from pyproj import CRS
 from pyproj.exceptions import CRSError
@@ -17,6 +18,9 @@ from hazefield.pipeline.covariates.layers import LayerKey, Raster
 from hazefield.pipeline.covariates.names import ALTITUDE, area_share, plain_name
 from hazefield.pipeline.errors import FileError
 from hazefield.pipeline.projection import WGS84
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 MOST_CELLS = 50_000_000
 DATE_IN_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)-?(0[1-9]|1[0-2])-?([0-3]\d)(?!\d)")
@@ -79,6 +83,8 @@ def _read_geotiff(path: Path, file: str, wanted: Wanted) -> Layers:
 
 
 def _read_netcdf(path: Path, file: str, wanted: Wanted) -> Layers:
+    import xarray as xr
+
     with xr.open_dataset(path, engine="netcdf4", decode_timedelta=False) as dataset:
         x, y = (_axis(dataset, letter, file) for letter in "XY")
         _check_size(file, x.size, y.size)

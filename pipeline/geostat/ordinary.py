@@ -15,6 +15,7 @@ from scipy.spatial.distance import cdist
 
 from hazefield.pipeline.arrays import Indices, Mask, Matrix, Vector
 from hazefield.pipeline.geostat import tiles
+from hazefield.pipeline.geostat.covariances import Cross, tabulated
 from hazefield.pipeline.geostat.least_squares import DegenerateError
 from hazefield.pipeline.geostat.variograms import Isotropic, Variogram
 
@@ -102,12 +103,12 @@ def _by_covariances(
     unit = stations.precision.sum(axis=0)
     level = unit @ values / unit.sum()
     weights = np.array([stations.precision @ (values - level), unit])
-    is_single = not exact and not stations.is_delicate(
-        weights[0] / max(np.abs(values).mean(), 1e-300)
+    profile = variogram.covariance
+    quick = profile if exact or variogram.has_closed_form else tabulated(profile)
+    # The spherical model has a kink at its range, which no polynomial follows.
+    is_smooth = variogram.shape != "spherical" and not stations.is_delicate(
+        weights[0], np.abs(values).mean()
     )
-    profile: tiles.Profile = variogram.covariance
-    if is_single and not variogram.has_closed_form:
-        profile = tiles.tabulated(profile)
 
     def solve(at: Matrix) -> tuple[Vector, Vector]:
         if exact:
@@ -116,9 +117,13 @@ def _by_covariances(
             white = dtrmm(1.0, whitener, cross, lower=True, overwrite_b=True)
             explained = np.vecdot(white.T, white.T)
         else:
-            cross = profile(tiles.distances(points, at) if is_single else cdist(points, at))
-            away, total = weights.astype(cross.dtype) @ cross
-            explained = stations.reduced(cross).explained
+            tile = (
+                Cross.distances(points, at).through(profile, quick)
+                if is_smooth
+                else Cross.whole(profile(cdist(points, at)))
+            )
+            reduced = stations.reduced(tile, weights)
+            (away, total), explained = reduced.weighed, reduced.explained
         variance = variogram.sill + variogram.nugget - explained + (1 - total) ** 2 / unit.sum()
         return level + away, np.maximum(variance, 0)
 

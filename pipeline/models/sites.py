@@ -25,7 +25,7 @@ class Kernel(Protocol):
 
 
 class Radial(ABC):
-    """A kernel that depends on a distance alone, which maps can then work out faster."""
+    """A smooth function of a distance alone, which maps can then work out faster."""
 
     @abstractmethod
     def profile(self, distance: Matrix) -> Matrix: ...

@@ -5,8 +5,8 @@ b days each way. Series are the columns of `[day, station]`, with NaN for a gap.
 """
 
 import numpy as np
+import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.stats import rankdata
 
 from hazefield.pipeline.arrays import Matrix, Vector
 from hazefield.pipeline.days import RISK_REACH
@@ -37,7 +37,7 @@ def regress(values: Matrix, row: int, bandwidths: Vector) -> Vector:
 
 def rank_bandwidths(values: Matrix) -> Vector:
     """Ranks are the indicators summed over all thresholds, so one bandwidth serves them all."""
-    return plug_in(rankdata(values, axis=0, nan_policy="omit"))
+    return plug_in(pd.DataFrame(values).rank().to_numpy())
 
 
 def plug_in(values: Matrix, widest: float = WIDEST) -> Vector:

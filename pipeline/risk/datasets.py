@@ -4,12 +4,10 @@ from collections.abc import Mapping
 from datetime import date
 from typing import Any
 
-import xarray as xr
-
 from hazefield.pipeline.days import Span
 from hazefield.pipeline.grid import Grid
 from hazefield.pipeline.mapping import Fields, exceedance_name
-from hazefield.pipeline.netcdf import POLLUTANTS, to_dataset
+from hazefield.pipeline.netcdf import POLLUTANTS, Dataset, to_dataset
 from hazefield.pipeline.risk.maps import risk_name
 from hazefield.pipeline.risk.standards import Limits
 from hazefield.pipeline.settings import Settings
@@ -40,10 +38,10 @@ def _risks(settings: Settings, what: str) -> Descriptions:
 
 def risk_dataset(
     day: date, fields: Fields, grid: Grid, settings: Settings, provenance: Provenance
-) -> xr.Dataset:
+) -> Dataset:
     dataset = to_dataset({day: fields}, grid, settings, provenance, _risks(settings, "probability"))
-    return dataset.assign_attrs(
-        title=dataset.attrs["title"].replace(" mapped from ", " exceedance risk from "),
+    return dataset.retitled(
+        "exceedance risk",
         comment="Stations' risks are kriged as they are, whatever their type or altitude.",
     )
 
@@ -55,7 +53,7 @@ def summary_dataset(
     settings: Settings,
     limits: Limits,
     provenance: Provenance,
-) -> xr.Dataset:
+) -> Dataset:
     label, standard_name = POLLUTANTS[settings.pollutant]
     amount = {"units": "ug m-3", "cell_methods": "time: mean"}
     count = {"units": "1", "limit": str(limits.daily)}
@@ -89,7 +87,6 @@ def summary_dataset(
         },
     }
     dataset = to_dataset({days.first: fields}, grid, settings, provenance, described)
-    dataset["time_bounds"].values[0, 1] += (days.last - days.first).days
-    dataset["time"].attrs["long_name"] = f"first calendar day in {settings.timezone}"
-    title = dataset.attrs["title"].replace(" mapped from ", " summarised from ")
-    return dataset.assign_attrs(title=title)
+    dataset.variables["time_bounds"].values[0, 1] += (days.last - days.first).days
+    dataset.variables["time"].attributes["long_name"] = f"first calendar day in {settings.timezone}"
+    return dataset.retitled("summarised")

@@ -49,7 +49,9 @@ def assess(work: Work) -> None:
             if night.day in stale:
                 work.progress(str(night.day))
                 fields, seed = _fields(snapshot, replay, night), int(wanted[night.day], 16)
-                zones = assessment.assess(recent, snapshot.zones, snapshot.grid, fields, seed)
+                zones = assessment.assess(
+                    recent, snapshot.zones, snapshot.grid, fields, seed, work.project.threads
+                )
                 with work.committing() as transaction:
                     _replace(transaction, snapshot, night.day, wanted[night.day], zones)
     with work.committing() as transaction:

@@ -105,7 +105,10 @@ class KrigingModel(Model):
         return Gaussian(mean, covariance)
 
     def _kernel(self, share: float) -> Kernel:
-        if isinstance(self.variogram, Isotropic) and np.isfinite(self.variogram.plateau):
+        if isinstance(self.variogram, Isotropic) and self.variogram.shape not in (
+            "linear",
+            "spherical",
+        ):
             return IsotropicKernel(self.variogram, self.plane, share)
         return VariogramKernel(self, share)
 
