@@ -75,12 +75,13 @@ class FolderStore:
                 suppress(FileNotFoundError, NotADirectoryError),
                 os.scandir(self.root / (parent := waiting.pop())) as entries,
             ):
+                prefix = parent and f"{parent}/"
                 for entry in entries:
                     if entry.is_dir():
-                        waiting.append(f"{parent}/{entry.name}")
+                        waiting.append(prefix + entry.name)
                         continue
                     try:
-                        found[f"{parent}/{entry.name}"] = entry.stat().st_mtime
+                        found[prefix + entry.name] = entry.stat().st_mtime
                     except FileNotFoundError:
                         continue
         return found

@@ -36,11 +36,12 @@ def test_the_installed_package_runs_its_demo_outside_the_checkout(tmp_path):
         )
 
     assert str(target) in run("-c", "import hazefield.ops.demo as m; print(m.__file__)")
-    assert (target / "hazefield/ops/web/overview.html").exists()
-    assert (target / "hazefield/ops/starter.toml").exists()
+    for name in ("web/page.html", "web/static/map.js", "reports/report.html", "starter.toml"):
+        assert (target / "hazefield" / "ops" / name).exists()
     assert "SIMULATED" in run("-m", "hazefield", "demo")
     maps = sorted((tmp_path / "hazefield-demo/data/products/daily").rglob("*.nc"))
     assert len(maps) == 90
+    assert (tmp_path / "hazefield-demo/map.png").read_bytes().startswith(b"\x89PNG")
     episode = load(maps[-2])
     assert "SIMULATED" in episode.attrs["title"]
     assert episode.concentration.mean() > 1.3 * load(maps[-20]).concentration.mean()

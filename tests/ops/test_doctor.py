@@ -1,0 +1,41 @@
+import sys
+import time
+
+from hazefield.storage import extras
+from support.services import free_ports
+from support.simulation import day
+
+
+def findings(site, *arguments, status=0):
+    lines = site.command("doctor", *arguments, status=status).stdout.splitlines()
+    return {tuple(line.split()[:2]) for line in lines}
+
+
+def test_a_sound_installation_passes_and_nothing_is_left_behind(pinned, backend, broker):
+    pinned.run(day(0))
+    subjects = ["settings", "database", "store", "redis", "workers", "files", "clock", "disk"]
+    assert {("ok", subject) for subject in subjects} <= findings(pinned)
+    assert not pinned.files("doctor")
+
+
+def test_each_fault_is_named_and_none_hides_another(pinned, monkeypatch):
+    pinned.run(day(0))
+    closed = f"127.0.0.1:{free_ports(1)[0]}"
+    monkeypatch.setenv("HAZEFIELD_BROKER_URL", f"redis://:hunter2@{closed}/0")
+    an_hour_ago = time.time() - 3600
+    monkeypatch.setattr(time, "time", lambda: an_hour_ago)
+    found = findings(pinned, "--url", f"http://{closed}/healthz", status=1)
+    assert {("FAILED", "redis"), ("FAILED", "web"), ("FAILED", "clock"), ("ok", "disk")} <= found
+    assert "hunter2" not in pinned.command("doctor", status=1).output
+
+
+def test_a_wrong_setting_is_found_before_the_first_run(site):
+    site.configure(health={"notify": ["env:NOBODY_SET_THIS"]})
+    assert {("WRONG", "files"), ("WRONG", "recipients")} <= findings(site, status=2)
+    assert not (site.folder / "data").exists()
+
+
+def test_a_missing_extra_is_named(site, monkeypatch):
+    monkeypatch.setitem(sys.modules, extras.MODULES["s3"], None)
+    monkeypatch.setenv("HAZEFIELD_STORE_URL", "s3://bucket")
+    assert "hazefield[s3]" in site.command("status", status=2).stderr

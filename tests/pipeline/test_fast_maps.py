@@ -1,0 +1,92 @@
+"""The tiled path, against the plain exact one."""
+
+from dataclasses import replace
+from importlib import import_module
+
+import numpy as np
+import pytest
+
+from hazefield.pipeline import mapping
+from hazefield.pipeline.geostat.ordinary import krige
+from hazefield.pipeline.geostat.variograms import Isotropic
+from hazefield.pipeline.grid import make_grid
+from hazefield.pipeline.history import network_of
+from hazefield.pipeline.models.field.fit import starting_model
+from hazefield.pipeline.mosaic import Mosaic
+from hazefield.pipeline.settings import GridSettings, ModelSettings
+from support import simulation
+
+
+def assert_close_and_seamless(fast, exact, share):
+    """Within that share, and with no step between cells of a tenth of the field's usual one."""
+    assert np.nanmax(np.abs(fast / exact - 1)) < share
+    for axis in (0, 1):
+        steps, errors = (np.abs(np.diff(field, axis=axis)) for field in (exact, fast - exact))
+        assert np.nanquantile(errors, 0.999) < 0.1 * np.nanmean(steps)
+
+
+def clustered(count):
+    random = np.random.default_rng(0)
+    return np.vstack(
+        [random.uniform(0, 300, (count * 2 // 3, 2)), random.normal(100, 15, (count // 3, 2))]
+    )
+
+
+@pytest.mark.parametrize("shape", ["exponential", "gaussian", "spherical", "bessel"])
+def test_tiled_kriging_is_the_exact_one(shape):
+    points = clustered(210)
+    values = 30 + 8 * np.sin(points[:, 0] / 40) + np.random.default_rng(1).normal(0, 3, 210)
+    at = np.mgrid[0:300:2.0, 0:300:2.0].reshape(2, -1).T
+    variogram = Isotropic(shape=shape, nugget=8, sill=80, range_km=150)
+    exact, fast = (
+        np.reshape(krige(variogram, points, values, at, exact=e), (2, 150, 150))
+        for e in (True, False)
+    )
+    np.testing.assert_allclose(
+        exact.reshape(2, -1)[:, ::100], krige(variogram, points, values, at[::100]), atol=1e-8
+    )
+    assert_close_and_seamless(fast[0], exact[0], 0.001)
+    assert_close_and_seamless(fast[1] ** 0.5, exact[1] ** 0.5, 0.01)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {},
+        {"smoothness": 1, "own_parts": False},
+        {"kind": "gdc"},
+        {"kind": "kriging", "kriging": {"variogram": "matern", "trend": "median-polish"}},
+        {"kind": "kriging", "kriging": {"variogram": "flexible", "trend": "none"}},
+        {"kind": "spde", "spde": {"vertices": 100}},
+        {"kind": "convolution", "convolution": {"kernels": 5}},
+    ],
+    ids=str,
+)
+def test_every_kinds_tiled_map_is_its_exact_one(keys, monkeypatch):
+    settings, count = ModelSettings(**keys), 150 if "kind" not in keys else 75
+    stations = simulation.stations_at(clustered(count), altitude_m=np.linspace(0, 700, count))
+    history = simulation.history(
+        simulation.places(stations), 30 * np.exp(simulation.log_field(stations, 4))
+    )
+    if settings.kind == "field":
+        model = starting_model(history, network_of(history), settings, 50)
+    else:
+        model = (
+            import_module(f"hazefield.pipeline.models.{settings.kind}.fit")
+            .fit(history, settings, 50)
+            .model
+        )
+    belief = Mosaic.prior(model)
+    for readings in history:
+        belief, _ = belief.after(readings, screen=False)
+    grid = make_grid(GridSettings(resolution_km=2.5), None, belief.network)
+
+    def hills(at):
+        return replace(at, altitude=400 + 350 * np.sin(5 * at.lon) * np.cos(7 * at.lat))
+
+    monkeypatch.setattr(mapping, "TILED_FROM_ENTRIES", 0)
+    exact, fast = (mapping.map_fields(belief, grid, hills, [50], exact=e) for e in (True, False))
+    assert_close_and_seamless(fast["concentration"], exact["concentration"], 0.001)
+    assert_close_and_seamless(fast["concentration_sd"], exact["concentration_sd"], 0.01)
+    np.testing.assert_array_equal(fast["extrapolated"], exact["extrapolated"])
+    np.testing.assert_equal(mapping.map_fields(belief, grid, hills, [50], threads=2), fast)

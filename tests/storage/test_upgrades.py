@@ -1,0 +1,67 @@
+"""What each released format version stored must open for good. Never edit `released/`."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from support.simulation import day
+from support.site import Site, load
+
+RELEASED = Path(__file__).parent / "released" / "1"
+
+
+@pytest.fixture
+def restored(site):
+    """A SIMULATED project with zones, a covariate grid, a decision, an alert and a revised day."""
+    site.file.unlink()
+    site.command("restore", RELEASED / "backup.tar.gz")
+    return site
+
+
+def test_the_first_versions_store_opens_whole_and_carries_on(backend, restored):
+    restored.settings["name"] = "simulated"
+    assert restored.revisions() == {str(day(10)): 1, str(day(11)): 2}
+    assert "-> 77" in restored.command("explain", day(11)).stdout
+    assert "pump" in restored.command("observations").stdout
+    assert "open" in {alert["state"] for alert in restored.json("alerts")}
+    assert len(restored.table("export", "zones")) == 2
+    before = restored.map(day(11))["concentration"]
+    restored.command("rebuild")
+    assert load(restored.path(day(11)))["concentration"].to_numpy().ravel() == pytest.approx(
+        before.to_numpy().ravel(), rel=1e-4, nan_ok=True
+    )
+
+
+@pytest.mark.parametrize("name", ["field", "gdc", "kriging", "spde", "convolution"])
+def test_the_first_versions_parameters_predict_what_they_did(tmp_path, name):
+    stations, expected = (
+        pd.read_csv(RELEASED / file) for file in ("stations.csv", "predictions.csv")
+    )
+    site = Site(tmp_path).fill(stations[1:], pd.read_csv(RELEASED / "simulated.csv"))
+    site.pin(json.loads((RELEASED / f"{name}.json").read_text()))
+    site.configure(
+        model=site.settings["model"] | {"kind": name}, calibration={"reference": ["gravimetric"]}
+    )
+    found = site.predict(stations[:1], "--from", day(11))
+    assert found[["mean", "sd"]].to_numpy() == pytest.approx(
+        expected.query("kind == @name")[["mean", "sd"]].to_numpy(), rel=1e-3
+    )
+
+
+def test_several_processes_may_set_up_one_database_at_once(site, backend):
+    script = "from hazefield.workers.project import *; print(flush=True); input(); open_project(Path(%r))"
+    command = [sys.executable, "-c", script % str(site.file)]
+    processes = [
+        subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0)
+        for _ in range(4)
+    ]
+    for process in processes:
+        process.stdout.readline()
+    for process in processes:
+        process.stdin.write(b"\n")
+    assert [process.wait(120) for process in processes] == [0] * 4
+    assert site.json("status")["first_day"] is None
