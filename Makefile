@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test lint chaos accuracy services
+.PHONY: demo test lint chaos accuracy bench services
 
 demo: .venv/.installed
 	$(BIN)/hazefield demo
@@ -23,6 +23,11 @@ chaos: .venv/.tools services
 # The figures in docs/figures.md that are too slow for `make test`.
 accuracy: .venv/.tools
 	$(BIN)/pytest -s -m slow
+
+# Speed and memory, beside the peers. `make bench PARTS=all` takes an hour.
+bench: .venv/.tools services
+	$(INSTALL) -e '.[bench]'
+	PYTHONPATH=tests $(BIN)/python -m bench $(PARTS)
 
 services:
 	sh tests/install-services.sh

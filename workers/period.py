@@ -40,7 +40,7 @@ class PeriodRun:
 
     @cached_property
     def stations_used(self) -> int:
-        values = usable_values(self.inputs, self.days, self.span.origin)
+        values = usable_values(self.inputs, self.days, self.span.origin, uncalibrated=True)
         return int(np.isfinite(values).any(axis=0).sum())
 
     @cached_property

@@ -19,7 +19,7 @@ Singles = NDArray[np.float32]
 Profile = Callable[[NDArray[Any]], NDArray[Any]]
 """From distances to covariances, in the same precision."""
 
-NEAR_STATIONS, PROBES = 48, 32
+NEAR_STATIONS, PROBES = 48, 40
 # Of the interpolation, as a share of how much a covariance changes over the tile.
 TOLERANCE = 2e-4
 MOST_NODES = 200
@@ -68,12 +68,11 @@ class Cross:
 
     @classmethod
     def whole(cls, covariances: Matrix) -> Self:
-        """With nothing interpolated."""
-        order = np.argsort(-covariances.max(axis=1), kind="stable")
-        edges = covariances[order[:: -(-len(order) // PROBES)]].argmax(axis=1)
-        probes = np.union1d(edges, _spread(covariances.shape[1]))
+        """With nothing interpolated, and no probes: for kernels that are rough or delicate."""
         none = np.empty((0, covariances.shape[1]), np.float32)
-        return cls(order, covariances[order], np.empty((0, 0)), none, covariances[:, probes])
+        return cls(
+            np.arange(len(covariances)), covariances, np.empty((0, 0)), none, np.empty((0, 0))
+        )
 
     @classmethod
     def distances(cls, stations: Matrix, places: Matrix) -> Self:
@@ -118,7 +117,7 @@ class Cross:
 
 def _spread(count: int) -> Indices:
     """Steps of the golden ratio do not fall in line with the rows of a tile."""
-    return (np.arange(PROBES * 2 // 3) * 0.618034 % 1 * count).astype(np.intp)
+    return (np.arange(PROBES) * 0.618034 % 1 * count).astype(np.intp)
 
 
 def _plan(gaps: Vector, half: Vector, places: int) -> tuple[int, list[int]]:

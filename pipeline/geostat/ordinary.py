@@ -68,13 +68,15 @@ def krige(
 ) -> tuple[Vector, Vector]:
     """The mean and variance of a new reading at each point of `at`.
 
-    With `exact=False`, a dense set of points and an isotropic variogram with a plateau take the
+    With `exact=False`, a dense set of points and a smooth isotropic variogram take the
     fast way of `tiles.py`.
     """
     mean, variance = np.empty((2, len(at)))
     starts = range(0, len(at), BLOCK_POINTS)
     blocks: Iterable[slice | Indices] = (slice(start, start + BLOCK_POINTS) for start in starts)
     if len(at) > BLOCK_POINTS and isinstance(variogram, Isotropic) and variogram.shape != "linear":
+        # The spherical model has a kink at its range, which no polynomial follows.
+        exact = exact or variogram.shape == "spherical"
         solve = _by_covariances(variogram, points, values, exact)
         blocks = blocks if exact else tiles.tiles(at, points)
     else:
@@ -105,10 +107,7 @@ def _by_covariances(
     weights = np.array([stations.precision @ (values - level), unit])
     profile = variogram.covariance
     quick = profile if exact or variogram.has_closed_form else tabulated(profile)
-    # The spherical model has a kink at its range, which no polynomial follows.
-    is_smooth = variogram.shape != "spherical" and not stations.is_delicate(
-        weights[0], np.abs(values).mean()
-    )
+    exact = exact or stations.is_delicate(weights[0], np.abs(values).mean())
 
     def solve(at: Matrix) -> tuple[Vector, Vector]:
         if exact:
@@ -117,12 +116,7 @@ def _by_covariances(
             white = dtrmm(1.0, whitener, cross, lower=True, overwrite_b=True)
             explained = np.vecdot(white.T, white.T)
         else:
-            tile = (
-                Cross.distances(points, at).through(profile, quick)
-                if is_smooth
-                else Cross.whole(profile(cdist(points, at)))
-            )
-            reduced = stations.reduced(tile, weights)
+            reduced = stations.reduced(Cross.distances(points, at).through(profile, quick), weights)
             (away, total), explained = reduced.weighed, reduced.explained
         variance = variogram.sill + variogram.nugget - explained + (1 - total) ** 2 / unit.sum()
         return level + away, np.maximum(variance, 0)

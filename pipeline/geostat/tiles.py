@@ -16,7 +16,7 @@ from hazefield.pipeline.arrays import Indices, Matrix, Vector
 from hazefield.pipeline.geostat.covariances import Cross, Singles
 
 MOST_PLACES, FEWEST_PLACES, MOST_STATIONS_WITHIN = 5000, 256, 14
-KEPT_STATIONS, CLOSEST, FAR_SUMS = 32, 24, 12
+KEPT_STATIONS, CLOSEST, FAR_SUMS = 40, 28, 16
 # Past this norm of its terms, single precision would show in a mean's fifth digit.
 LARGEST_CANCELLATION = 500.0
 
@@ -84,7 +84,7 @@ class Stations:
         """
         count = len(cross.order)
         kept, sums = cross.order, np.zeros((0, count), np.float32)
-        if count > KEPT_STATIONS + 2 * FAR_SUMS:
+        if cross.at_probes.size and count > KEPT_STATIONS + 2 * FAR_SUMS:
             probed = self.precision @ cross.at_probes
             importance = np.abs(probed).max(axis=1)
             importance[cross.order[:CLOSEST]] = np.inf

@@ -35,12 +35,14 @@ class Window:
         return digest(self.day, self.row, self.places.sites, (self.values + 0.0).tobytes())
 
 
-def usable_values(inputs: Inputs, days: Sequence[date], origin: date) -> Matrix:
+def usable_values(
+    inputs: Inputs, days: Sequence[date], origin: date, uncalibrated: bool = False
+) -> Matrix:
     """`[day, listed station]` after the rules that need no model; NaN where there is none."""
     values = np.full((len(days), len(inputs.stations.names)), np.nan)
     for row, day in zip(values, days, strict=True):
         readings = inputs.readings(day, origin)
-        readings = readings[~readings.needs_calibration]
+        readings = readings[uncalibrated | ~readings.needs_calibration]
         row[np.searchsorted(inputs.stations.names, readings.places.station)] = readings.values
     return values
 

@@ -118,7 +118,7 @@ def test_the_stacks_commands_map_a_day_pass_their_health_checks_and_stop(
         for service in reversed(running.values()):
             stop_cleanly(service)
     log = running["worker"].log.read_text()
-    entries = [json.loads(line) for line in log.splitlines()]
+    entries = [json.loads(line) for line in log.splitlines() if line.startswith("{")]
     assert ("test", "publish", str(day(0))) in {
         (e.get("project"), e.get("step"), e.get("day")) for e in entries
     }

@@ -55,7 +55,10 @@ def test_prometheus_scrapes_the_server_and_notices_a_stopped_beat(
     monkeypatch.setenv("HAZEFIELD_POLL_SECONDS", "0.25")
     name = 'a "quoted" \\ {name}'
     stations, rows = (table.replace("S00", name) for table in network)
-    pinned.fill(stations, rows).run(publish_from=day(39))
+    stations["instrument"] = ["gravimetric"] * 7 + ["teom"]
+    pinned.fill(stations, rows).configure(calibration={"reference": ["gravimetric"]}).run(
+        publish_from=day(39)
+    )
     ours, theirs = free_ports(2)
     config = tmp_path / "prometheus.yml"
     config.write_text(

@@ -29,11 +29,11 @@ def test_the_first_versions_store_opens_whole_and_carries_on(backend, restored):
     assert "pump" in restored.command("observations").stdout
     assert "open" in {alert["state"] for alert in restored.json("alerts")}
     assert len(restored.table("export", "zones")) == 2
-    before = restored.map(day(11))["concentration"]
+    before = load(restored.contents()[str(day(11))])["concentration"]
     restored.command("rebuild")
-    assert load(restored.path(day(11)))["concentration"].to_numpy().ravel() == pytest.approx(
-        before.to_numpy().ravel(), rel=1e-4, nan_ok=True
-    )
+    assert load(restored.contents()[str(day(11))])[
+        "concentration"
+    ].to_numpy().ravel() == pytest.approx(before.to_numpy().ravel(), rel=1e-4, nan_ok=True)
 
 
 @pytest.mark.parametrize("name", ["field", "gdc", "kriging", "spde", "convolution"])
@@ -53,8 +53,9 @@ def test_the_first_versions_parameters_predict_what_they_did(tmp_path, name):
 
 
 def test_several_processes_may_set_up_one_database_at_once(site, backend):
-    script = "from hazefield.workers.project import *; print(flush=True); input(); open_project(Path(%r))"
-    command = [sys.executable, "-c", script % str(site.file)]
+    script = "from hazefield.workers.project import *; print(flush=True); input(); "
+    script += f"open_project(Path({str(site.file)!r}))"
+    command = [sys.executable, "-c", script]
     processes = [
         subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0)
         for _ in range(4)

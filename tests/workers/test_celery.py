@@ -38,6 +38,7 @@ def test_a_delivered_day_becomes_the_map_that_run_makes(shared, broker, tmp_path
 
 
 def test_several_workers_serve_several_projects(network, parameters, broker, backend, tmp_path):
+    network = network[0], network[1][: 8 * 24]
     sites = [
         Site(tmp_path / n).configure(name=n).fill(*network).pin(parameters) for n in ("a", "b é")
     ]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hazefield.pipeline import walk
+from hazefield.pipeline import mosaic
 from hazefield.workers.intake import feeds
 from support import simulation
 from support.simulation import day
@@ -56,7 +56,7 @@ def test_a_night_assimilates_only_its_own_day_and_parses_only_its_own_file(
 ):
     stations, rows = network
     pinned.fill(stations, rows[rows["date"] < day(30)]).run(publish_from=day(29))
-    filtered, parsed = counted(walk, "assimilate"), counted(feeds, "read_observations")
+    filtered, parsed = counted(mosaic, "assimilate"), counted(feeds, "read_observations")
     pinned.write("incoming/1.csv", rows[rows["date"] == day(30)])
     pinned.run()
     assert {call[1].day for call in filtered} == {day(30)}
@@ -68,7 +68,7 @@ def test_a_second_run_changes_nothing_even_after_the_folder_has_moved(
 ):
     site.fill(*network).run(publish_from=day(30))
     stamps, contents = site.stamps(), site.contents()
-    filtered, parsed = counted(walk, "assimilate"), counted(feeds, "read_observations")
+    filtered, parsed = counted(mosaic, "assimilate"), counted(feeds, "read_observations")
     assert "No map changed" in site.command("run").stderr
     assert site.stamps() == stamps
 

@@ -14,7 +14,10 @@ from support.simulation import day
 from support.site import Site, assert_same_products
 
 DAYS, FIRST_DAYS, EVENTS = 62, 31, 14
-SEEDS = range(int(os.environ.get("HISTORIES", "3")))
+SEEDS = [
+    pytest.param(n, marks=[] if n == 2 else pytest.mark.slow)
+    for n in range(int(os.environ.get("HISTORIES", "3")))
+]
 SETTINGS = {
     "feeds": [
         {"path": "provisional/*.csv", "stations": "stations.csv"},

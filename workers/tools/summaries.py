@@ -92,10 +92,10 @@ def by_zone(run: PeriodRun) -> pd.DataFrame:
 
 
 def measured(snapshot: Snapshot, period: Period, limits: Limits) -> pd.DataFrame:
-    """No model has a say here, so readings that the filter took for outliers count."""
+    """No model has a say here, so outliers count, and nothing is calibrated."""
     days = days_between(snapshot, period.first, period.last)
     origin = Span(period.first, period.last).origin
-    values = usable_values(snapshot.inputs(origin, days[-1]), days, origin)
+    values = usable_values(snapshot.inputs(origin, days[-1]), days, origin, uncalibrated=True)
     rows = []
     for name, series in zip(snapshot.stations.names, values.T, strict=True):
         if len(known := series[np.isfinite(series)]):

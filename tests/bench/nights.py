@@ -1,0 +1,83 @@
+import numpy as np
+import pandas as pd
+import shapely
+from pyproj import Transformer
+from scipy.signal import lfilter
+
+from bench.kriging import kriged
+from bench.measure import nights, run, shared_data
+from support import simulation
+from support.site import Site, cells
+
+
+def italy_site(folder, data, resolution_km, **settings):
+    grid = {"region": data / "region.geojson", "resolution_km": resolution_km}
+    site = Site(folder).configure(grid=grid, zones={"file": data / "zones.geojson"}, **settings)
+    site.write("stations.csv", (data / "stations.csv").read_text())
+    return site, pd.read_csv(data / "observations.csv.gz")
+
+
+def italy(folder):
+    """a fresh `hazefield run` for Italy at 1 km, without forecasts, beside PyKrige alone"""
+    if not (data := shared_data("italy_2018_2020")):
+        return
+    site, rows = italy_site(folder, data, 1, forecast={"days": 0}, model={"monthly_refit": False})
+    site.write("incoming/0.csv", rows.query("'2019-10-01' <= date <= '2020-01-20'"))
+    print(
+        "the first fit, 112 days filtered and one map:", run(site, "--publish-from", "2020-01-20")
+    )
+    ours = nights(site, rows.query("'2020-01-21' <= date <= '2020-01-23'"))
+    field, known = (
+        site.map("2020-01-23"),
+        rows.query("date == '2020-01-23'").merge(pd.read_csv(data / "stations.csv")),
+    )
+    to_grid = Transformer.from_crs(4326, field["crs"].attrs["crs_wkt"], always_xy=True)
+    y, x = np.nonzero(np.isfinite(field["concentration"].to_numpy()))
+    at = np.column_stack([field["x"].to_numpy()[x], field["y"].to_numpy()[y]]) / 1000
+    points = np.column_stack(to_grid.transform(known["lon"], known["lat"])) / 1000
+    np.savez(folder / "inputs.npz", points=points, values=known["value"], at=at)
+    peer, results = kriged(folder, "PyKrige", None)
+    alike = np.corrcoef(results["mean"], cells(field["concentration"]))[0, 1]
+    print(f"{len(points)} stations, {len(at):,} cells. A night: {ours}. PyKrige: {peer}.")
+    print(f"{peer.seconds / ours.seconds:.1f} × as fast; the maps correlate by {alike:.2f}")
+
+
+def continent(folder):
+    """5,000 simulated stations to 2 million cells, with the default forecast and alert rule"""
+    random, days = np.random.default_rng(0), 16
+    cities = random.uniform(-1300, 1300, (100, 2))
+    spots = np.vstack(
+        [
+            random.uniform(-1400, 1400, (3500, 2)),
+            cities.repeat(15, axis=0) + random.normal(0, 25, (1500, 2)),
+        ]
+    )
+    stations = simulation.stations_at(
+        spots, altitude_m=(400 + 350 * np.sin(spots / 170).prod(axis=1)).round()
+    )
+    waves = np.cos(spots @ random.normal(0, 1 / 250, (2, 300)) + random.uniform(0, 7, 300))
+    weather = lfilter([0.02], [1, -0.6], random.normal(size=(days, 300)), axis=0) @ waves.T
+    z = weather + random.normal(0, 0.1, len(spots)) + random.normal(0, 0.08, weather.shape)
+    rows = simulation.as_rows(stations, (30 * np.exp(z)).round(1))
+    square = simulation.stations_at(
+        shapely.get_coordinates(shapely.box(-1420, -1420, 1420, 1420).segmentize(200))
+    )
+    site = Site(folder).fill(stations, rows[rows["date"] < simulation.day(days - 2)])
+    site.write("region.geojson", shapely.to_geojson(shapely.Polygon(square[["lon", "lat"]])))
+    site.configure(simulated=True, grid={"region": "region.geojson", "resolution_km": 2})
+    print(
+        "the first fit, 14 days filtered and one map:",
+        run(site, "--publish-from", simulation.day(days - 3)),
+    )
+    cost = nights(site, rows[rows["date"] >= simulation.day(days - 2)])
+    field = site.map(simulation.day(days - 1))
+    print(
+        field["concentration"].count().item(),
+        "cells;",
+        field.attrs["network_note"],
+        "A night:",
+        cost,
+    )
+    for part in ("products/daily", "checkpoints"):
+        size = max(path.stat().st_size for path in (folder / "data" / part).rglob("*.n*"))
+        print(f"{part}: {size / 1e6:.0f} MB a day")

@@ -1,0 +1,96 @@
+import os
+import time
+from contextlib import ExitStack, contextmanager
+from unittest.mock import patch
+
+import numpy as np
+
+from bench.measure import night, nights, run
+from hazefield.storage import ledger, revisions
+from support.services import Redis, hazefield, wait_for
+from support.simulation import day, readings, scattered
+from support.site import Site
+
+
+def pinned(folder, stations, rows, **settings):
+    parameters = Site(folder / "fit").fill(stations, rows[-20 * len(stations) :]).json("fit")
+    return Site(folder).fill(stations, rows).pin(parameters).configure(simulated=True, **settings)
+
+
+@contextmanager
+def serving(site, count):
+    """That many Celery workers of one process each, and the beat once they are ready."""
+    with ExitStack() as stack:
+        broker = stack.enter_context(Redis(site.folder))
+        stack.enter_context(
+            patch.dict(os.environ, HAZEFIELD_BROKER_URL=broker.url, HAZEFIELD_POLL_SECONDS="5")
+        )
+        for number in range(count):
+            worker = stack.enter_context(
+                hazefield(
+                    site.folder / f"{number}.log", "worker", "--concurrency", 1, "-c", site.file
+                )
+            )
+            wait_for(lambda worker=worker: len(worker.family()) > 1, "the pool")
+        stack.enter_context(hazefield(site.folder / "beat.log", "beat", "-c", site.file))
+        yield
+
+
+def backfill(site, count):
+    """Seconds from the first pending step to the last."""
+    with serving(site, count), site.open() as project:
+
+        def state():
+            with project.database.reading() as transaction:
+                return bool(ledger.counts(transaction, "pending")), bool(
+                    revisions.newest(transaction)
+                )
+
+        wait_for(lambda: state()[0], "the ingest", seconds=600)
+        started = time.perf_counter()
+        wait_for(lambda: state() == (False, True), "the backfill", seconds=7200, pause=0.5)
+        return time.perf_counter() - started
+
+
+def history(folder):
+    """a night for 12 simulated stations, after three months and after ten years of products"""
+    stations, last = scattered(12), 3655
+    rows, sites = readings(stations, last + 7), {}
+    for days in (92, last):
+        some = rows[rows["date"].between(day(last - days), day(last - 1))]
+        sites[days] = pinned(folder / str(days), stations, some)
+        print(f"{days} days backfilled in {backfill(sites[days], 2):.0f} s", flush=True)
+    costs = [
+        [night(site, new).seconds for site in sites.values()]
+        for _, new in rows[rows["date"] >= day(last)].groupby("date")
+    ]
+    short, long = np.median(costs, axis=0)
+    print(f"{short:.2f} s and {long:.2f} s: {long / short:.2f} times")
+
+
+def cells(folder):
+    """a night for 100 simulated stations, at about 100,000 and 1,000,000 cells"""
+    stations = scattered(100, size=300)
+    rows, seconds = readings(stations, 22), []
+    for resolution in (1, 0.1**0.5):
+        site = pinned(
+            folder / str(resolution),
+            stations,
+            rows[rows["date"] < day(20)],
+            grid={"resolution_km": resolution},
+        )
+        run(site, "--publish-from", day(19))
+        seconds.append((cost := nights(site, rows[rows["date"] >= day(20)])).seconds)
+        print(f"{site.map(day(21))['concentration'].count().item():,} cells: {cost}")
+    print(f"{seconds[1] / seconds[0]:.1f} times")
+
+
+def workers(folder):
+    """a backfill of 180 days for 60 simulated stations at 3 km, on one Celery worker and on two"""
+    stations = scattered(60, size=300)
+    rows = readings(stations, 180)
+    one, two = (
+        backfill(pinned(folder / str(n), stations, rows, grid={"resolution_km": 3}), n)
+        for n in (1, 2)
+    )
+    print(f"{one:.1f} s and {two:.1f} s: {one / two:.2f} times as fast")
