@@ -8,17 +8,17 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from hazefield.pipeline.arrays import Indices, Labels, Mask, Matrix, Vector
-from hazefield.pipeline.geostat.covariances import squared_distances
+from hazefield.pipeline.geostat.covariances import Cross
 
 EQUATOR_RADIUS_KM = 6378.137
 ECCENTRICITY_SQUARED = 6.69437999014e-3
 SAME_SPOT_KM = 0.1
-SINGLE_PRECISION_WITHIN_KM = 200.0
+FEWEST_IN_TILE, WIDEST_TILE_KM = 256, 400.0
 COLUMNS = ("station", "lon", "lat", "altitude", "type", "area", "instrument")
 
 
@@ -152,15 +152,17 @@ def interpolate(known: Places, values: Vector, at: Places) -> Vector:
     present = np.isfinite(values)
     if not present.any():
         return np.full(len(at), np.nan)
-    weights: NDArray[Any]
-    if at.cell_km and at.extent_km < SINGLE_PRECISION_WITHIN_KM:
-        weights = squared_distances(known.position_km[present], at.position_km)
+    stations, rows = known.position_km[present], np.array([values[present], np.ones(present.sum())])
+    if at.cell_km and len(at) >= FEWEST_IN_TILE and at.extent_km < WIDEST_TILE_KM:
+        total, count = (
+            Cross.distances(stations, at.position_km).through(_closeness, _closeness).weighed(rows)
+        )
     else:
-        weights = cdist(known.position_km[present], at.position_km, "sqeuclidean")
-    weights += 1e-4
-    np.reciprocal(np.square(weights, out=weights), out=weights)
-    total, count = (
-        np.array([values[present], np.ones(present.sum())]).astype(weights.dtype) @ weights
-    )
+        total, count = rows @ _closeness(cdist(stations, at.position_km))
     result: Vector = np.divide(total, count, dtype=np.float64)
     return result
+
+
+def _closeness(distance: Matrix) -> Matrix:
+    """1/d⁴, in units that keep it well inside single precision."""
+    return np.square(1e5 / (np.square(distance) + 1e-4))

@@ -26,7 +26,7 @@ MOST_NODES = 200
 TABLE_STEPS, REACH_KM = 16_384, 13_000.0
 
 
-def squared_distances(stations: Matrix, places: Matrix) -> Singles:
+def _squared_distances(stations: Matrix, places: Matrix) -> Singles:
     """`[station, place]`, as one product. From the places' middle, near pairs keep their digits."""
     middle = places[len(places) // 2]
     a, b = stations - middle, (places - middle).T
@@ -91,7 +91,7 @@ class Cross:
         probes = np.concatenate(
             [corners.argmin(axis=1), corners.argmax(axis=1), _spread(len(places))]
         )
-        squares = squared_distances(stations[order[:near]], along.T)
+        squares = _squared_distances(stations[order[:near]], along.T)
         at_nodes, at_probes = cdist(stations[order[near:]], nodes), cdist(stations, along.T[probes])
         return cls(order, np.sqrt(squares, out=squares), at_nodes, basis, at_probes)
 

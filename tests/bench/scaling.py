@@ -8,7 +8,7 @@ import numpy as np
 from bench.measure import night, nights, run
 from hazefield.storage import ledger, revisions
 from support.services import Redis, hazefield, wait_for
-from support.simulation import day, readings, scattered
+from support.simulation import as_rows, day, log_field, readings, scattered
 from support.site import Site
 
 
@@ -54,16 +54,18 @@ def backfill(site, count):
 
 def history(folder):
     """a night for 12 simulated stations, after three months and after ten years of products"""
-    stations, last = scattered(12), 3655
-    rows, sites = readings(stations, last + 7), {}
-    for days in (92, last):
-        some = rows[rows["date"].between(day(last - days), day(last - 1))]
-        sites[days] = pinned(folder / str(days), stations, some)
+    stations = scattered(12)
+    rows, sites = (
+        as_rows(stations, (30 * np.exp(log_field(stations, 3660))).round(1), first=-3653),
+        {},
+    )
+    for days in (92, 3653):
+        sites[days] = pinned(
+            folder / str(days), stations, rows[rows["date"].between(day(-days), day(-1))]
+        )
         print(f"{days} days backfilled in {backfill(sites[days], 2):.0f} s", flush=True)
-    costs = [
-        [night(site, new).seconds for site in sites.values()]
-        for _, new in rows[rows["date"] >= day(last)].groupby("date")
-    ]
+    new_days = rows[rows["date"] >= day(0)].groupby("date")
+    costs = [[night(site, new).seconds for site in sites.values()] for _, new in new_days]
     short, long = np.median(costs, axis=0)
     print(f"{short:.2f} s and {long:.2f} s: {long / short:.2f} times")
 
