@@ -112,5 +112,5 @@ def position(
 def alerts(
     named: Named, day: Annotated[date | None, Query(alias="date")] = None
 ) -> list[dict[str, Any]]:
-    """The open ones, and those that held on that day; newest first."""
+    """The open ones, and those that held on that day: risk before health, and newest first."""
     return documents.alerts_of(named, day)

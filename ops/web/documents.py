@@ -216,6 +216,7 @@ def day_report_of(project: Project, found: Map) -> DayReport:
 
 def alerts_of(project: Project, day: date | None) -> list[dict[str, Any]]:
     """Without who was told."""
+    newest_first = reversed(list_alerts(project, open_or_on=day or date.min))
     return [
         alert
         | {
@@ -223,5 +224,5 @@ def alerts_of(project: Project, day: date | None) -> list[dict[str, Any]]:
                 {key: m[key] for key in ("day", "title", "body")} for m in alert["messages"]
             ]
         }
-        for alert in reversed(list_alerts(project, open_or_on=day or date.min))
+        for alert in sorted(newest_first, key=lambda alert: alert["kind"] != "risk")
     ]

@@ -26,10 +26,18 @@ REPORTS = schema.reports
 
 
 def health_record(project: Project, first: date, last: date) -> health.Record | None:
-    """It starts early enough for the first day to have its whole window."""
+    """It starts early enough for the first day to have its whole window.
+
+    The project's own first day is left out, since its forecast had nothing to go on.
+    """
     days = REPORTS.c.day.between(first - DAY * (health.WINDOW_DAYS - 1), last)
     with project.database.reading() as transaction:
-        errors = {row.day: row.errors for row in transaction.rows(REPORTS, days)}
+        errors = {
+            row.day: row.errors
+            for row in transaction.rows(
+                REPORTS, days, REPORTS.c.day > (transaction.head().first_day or first)
+            )
+        }
     return health.Record.of(errors) if errors else None
 
 
