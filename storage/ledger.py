@@ -112,8 +112,10 @@ def free(transaction: Transaction, *where: Condition) -> int:
 
 
 def pending(transaction: Transaction) -> Sequence[Row]:
+    """`step`, `batch` and `day`."""
+    query = transaction.query(STEPS, STEPS.c.step, STEPS.c.batch, STEPS.c.day)
     # No ORDER BY: it would tempt the planner away from the index on the state.
-    return transaction.all(transaction.query(STEPS).where(STEPS.c.state == "pending"))
+    return transaction.all(query.where(STEPS.c.state == "pending"))
 
 
 def is_pending(transaction: Transaction, step: Step, *where: Condition) -> bool:

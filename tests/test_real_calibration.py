@@ -15,10 +15,15 @@ def calibrated(site, stations, feed, truth):
 
 
 @pytest.mark.parametrize(
-    ("network", "share"),
-    [("piemonte", 0.85), pytest.param("po_valley", 0.65, marks=pytest.mark.slow)],
+    ("network", "kind", "share"),
+    [
+        ("piemonte", "field", 0.85),
+        pytest.param("po_valley", "field", 0.65, marks=pytest.mark.slow),
+        pytest.param("po_valley", "gdc", 0.65, marks=pytest.mark.slow),
+    ],
 )
-def test_teoms_are_calibrated_better_than_by_a_fixed_factor(site, shared, network, share):
+def test_teoms_are_calibrated_better_than_by_a_fixed_factor(site, shared, network, kind, share):
+    site.configure(model={"kind": kind})
     table = calibrated(site, *with_monitors(*real_network(shared, network)))
     explained = 1 - rmse(table, "calibrated") ** 2 / table["truth"].var()
     coverage = ((table["calibrated"] - table["truth"]).abs() < 1.96 * table["sd"]).mean()

@@ -105,3 +105,19 @@ def test_venetos_so2_is_mapped_though_most_of_it_is_censored(shared, tmp_path, k
     assert len(maps) == 61
     assert 0 < np.median(maps) < 3
     assert 3 < maps.max() < highest
+
+
+@pytest.mark.parametrize("network", ["germany_2005", "piemonte_2004", "campaigns"])
+def test_the_default_kind_is_among_the_best_everywhere(site, shared, network):
+    flags = []
+    if network == "campaigns":
+        stations, readings = real_network(shared, "lombardy")
+        readings, held_out = thinned(readings, 0)
+        site, flags = site.fill(stations, readings), ["--hold-out", ",".join(held_out)]
+    else:
+        site = real_site(site.folder, shared / "data" / network)
+    ranking = pd.json_normalize(site.json("validate", *flags, "--compare")["ranking"]).set_index(
+        "kind"
+    )
+    print(ranking[["model.rmse", "rmse_ratio", "model.crps", "model.coverage"]].round(3))
+    assert ranking["model.crps"]["field"] <= 1.03 * ranking["model.crps"].min()

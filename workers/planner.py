@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from datetime import date
+from itertools import filterfalse
 
 from hazefield.pipeline.days import DAY
 from hazefield.storage import leases, ledger, schema
@@ -67,10 +68,7 @@ class Plan:
 
 def plan(transaction: Transaction, scope: Scope, now: float, poll_seconds: float) -> Plan:
     tried = {(Step(row.step), row.batch): row for row in transaction.rows(schema.jobs)}
-    waiting: dict[JobKey, list[date]] = defaultdict(list)
-    for row in ledger.pending(transaction):
-        if scope.holds(step := Step(row.step), row.day):
-            waiting[step, row.batch].append(row.day)
+    waiting = _waiting(transaction, scope)
     if Step.INGEST in scope.steps and _ingest_is_due(transaction, now, poll_seconds):
         waiting[INGEST] = [schema.NO_DAY]
 
@@ -93,13 +91,28 @@ def plan(transaction: Transaction, scope: Scope, now: float, poll_seconds: float
     return Plan(sorted(ready, key=_urgency), running)
 
 
+def _waiting(transaction: Transaction, scope: Scope) -> dict[JobKey, list[date]]:
+    """A backfill has thousands of rows, and is planned anew for every job."""
+    batches: dict[tuple[str, date], list[date]] = defaultdict(list)
+    for name, batch, day in ledger.pending(transaction):
+        batches[name, batch].append(day)
+    waiting = {}
+    for (name, batch), days in batches.items():
+        step = Step(name)
+        if not (scope.holds(step, min(days)) and scope.holds(step, max(days))):
+            days = [day for day in days if scope.holds(step, day)]
+        if days:
+            waiting[step, batch] = days
+    return waiting
+
+
 def _unblocked(waiting: Mapping[JobKey, list[date]]) -> dict[JobKey, list[date]]:
-    pending = {(step, day) for (step, _), days in waiting.items() for day in days}
+    blocked: dict[Step, set[date]] = defaultdict(set)
+    for (step, _), days in waiting.items():
+        for later in (later for later, needs in NEEDS.items() if step in needs):
+            blocked[later].update(days)
     return {
-        (step, batch): [
-            d for d in days if not any((need, d) in pending for need in NEEDS.get(step, ()))
-        ]
-        for (step, batch), days in waiting.items()
+        key: list(filterfalse(blocked[key[0]].__contains__, days)) for key, days in waiting.items()
     }
 
 
