@@ -25,6 +25,9 @@ class Store(Protocol):
     def listing(self, folder: str) -> dict[str, float]:
         """The keys under a folder, each with the time it was written."""
 
+    def keys(self, folder: str) -> set[str]:
+        """The same without the times, which is faster."""
+
     def address(self, key: str) -> str:
         """Where a person finds it."""
 
@@ -68,22 +71,17 @@ class FolderStore:
         (self.root / key).unlink(missing_ok=True)
 
     def listing(self, folder: str) -> dict[str, float]:
-        # Years of products are listed every night, so this does without `Path`.
-        found, waiting = {}, [folder]
-        while waiting:
-            with (
-                suppress(FileNotFoundError, NotADirectoryError),
-                os.scandir(self.root / (parent := waiting.pop())) as entries,
-            ):
-                prefix = parent and f"{parent}/"
-                for entry in entries:
-                    if entry.is_dir():
-                        waiting.append(prefix + entry.name)
-                        continue
-                    try:
-                        found[prefix + entry.name] = entry.stat().st_mtime
-                    except FileNotFoundError:
-                        continue
+        found = {}
+        for key in self.keys(folder):
+            with suppress(FileNotFoundError):
+                found[key] = (self.root / key).stat().st_mtime
+        return found
+
+    def keys(self, folder: str) -> set[str]:
+        found: set[str] = set()
+        for parent, _, names in os.walk(self.root / folder):
+            prefix = Path(parent).relative_to(self.root).as_posix()
+            found.update(f"{prefix}/{name}" for name in names)
         return found
 
     def address(self, key: str) -> str:

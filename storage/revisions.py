@@ -66,6 +66,14 @@ def current(transaction: Transaction, *where: Condition) -> Sequence[Row]:
     return transaction.rows(REVISIONS, REVISIONS.c.key.is_not(None), ~_has_successor(), *where)
 
 
+def public_files(transaction: Transaction) -> Sequence[Row]:
+    """The `product`, `day` and `key` of the current revisions that have gone public."""
+    query = transaction.query(REVISIONS, REVISIONS.c.product, REVISIONS.c.day, REVISIONS.c.key)
+    return transaction.all(
+        query.where(REVISIONS.c.key.is_not(None), REVISIONS.c.public, ~_has_successor())
+    )
+
+
 def newest(transaction: Transaction, kind: str = DAILY) -> Row | None:
     published = (REVISIONS.c.product == kind, REVISIONS.c.key.is_not(None))
     return transaction.last(REVISIONS, *published, ~_has_successor())

@@ -46,6 +46,9 @@ class S3Store:
             found = self._bucket.list(folder).collect()
         return {entry["path"]: entry["last_modified"].timestamp() for entry in found}
 
+    def keys(self, folder: str) -> set[str]:
+        return set(self.listing(folder))
+
     def address(self, key: str) -> str:
         return f"{self._url}/{key}"
 

@@ -94,7 +94,7 @@ def plan(transaction: Transaction, scope: Scope, now: float, poll_seconds: float
 def _waiting(transaction: Transaction, scope: Scope) -> dict[JobKey, list[date]]:
     """A backfill has thousands of rows, and is planned anew for every job."""
     batches: dict[tuple[str, date], list[date]] = defaultdict(list)
-    for name, batch, day in ledger.pending(transaction):
+    for name, batch, day in map(tuple, ledger.pending(transaction)):
         batches[name, batch].append(day)
     waiting = {}
     for (name, batch), days in batches.items():

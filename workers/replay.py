@@ -19,7 +19,7 @@ def checkpoint_key(project: Project, day: date, fingerprint: str) -> str:
 
 
 def checkpoints(project: Project) -> set[str]:
-    return set(project.store.listing(f"checkpoints/{project.name}"))
+    return project.store.keys(f"checkpoints/{project.name}")
 
 
 class Replay:

@@ -38,10 +38,13 @@ def _prune_revisions(work: Work, days: int) -> None:
         for row in expired:
             transaction.update(REVISIONS, REVISIONS.c.key == row.key, pruned=True)
         query = transaction.query(REVISIONS, REVISIONS.c.key, REVISIONS.c.pruned)
-        pruned = {row.key: row.pruned for row in transaction.all(query)}
+        pruned = dict(map(tuple, transaction.all(query)))
     # Projects may share a folder, and a file without a row may be about to get one.
     ours = re.compile(rf".*/{re.escape(project.name)}_\d{{4}}-\d\d-\d\d_r\d+_\w{{8}}\.\w+")
-    for key, written in project.store.listing(revisions.FOLDER).items():
-        is_abandoned = ours.fullmatch(key) and written < time.time() - ABANDONED_SECONDS
-        if pruned.get(key, is_abandoned):
-            project.store.delete(key)
+    present = project.store.keys(revisions.FOLDER)
+    doomed = [key for key in present if pruned.get(key)]
+    if strays := set(filter(ours.fullmatch, present - pruned.keys())):
+        written, long_ago = project.store.listing(revisions.FOLDER), time.time() - ABANDONED_SECONDS
+        doomed += [key for key in strays if written.get(key, long_ago) < long_ago]
+    for key in doomed:
+        project.store.delete(key)

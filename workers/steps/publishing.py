@@ -154,10 +154,8 @@ def mark_for_repair(project: Project, products: list[Product]) -> None:
 def mark_missing_files(project: Project) -> None:
     """Somebody may have deleted products; the next pass puts them back."""
     with project.database.reading() as transaction:
-        current = revisions.current(transaction, REVISIONS.c.public)
-    present = project.store.listing("products")
-    products = {Product(project.name, row.product, row.day): row.key for row in current}
-    if lost := [
-        p for p, key in products.items() if p.public_key not in present or key not in present
-    ]:
+        current = revisions.public_files(transaction)
+    present = project.store.keys("products")
+    products = ((Product(project.name, kind, day), key) for kind, day, key in map(tuple, current))
+    if lost := [p for p, key in products if p.public_key not in present or key not in present]:
         mark_for_repair(project, lost)

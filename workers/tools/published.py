@@ -109,7 +109,7 @@ def map_of(project: Project, day: date | None) -> Map:
 
 def summarised_periods(project: Project, year: int) -> list[str]:
     """Those that `summary --period` has made. They have no revisions."""
-    keys = project.store.listing(f"products/{SUMMARY}/{year}")
+    keys = project.store.keys(f"products/{SUMMARY}/{year}")
     periods = {PurePosixPath(key).stem.rpartition("_")[2] for key in keys}
     made = (p for p in periods if revisions.summary_key(project.name, year, p) in keys)
     return sorted(period for period in made if not period.endswith(("to-date", "kriged")))
