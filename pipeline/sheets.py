@@ -135,9 +135,11 @@ def read_band(content: bytes, wanted: Callable[[Frame], list[Cell]]) -> Band:
     with h5py.File(io.BytesIO(content)) as file:
         frame = _frame(file)
         is_whole = frame.rows * frame.columns <= MOST_CELLS_READ_WHOLE
-        corners = [(0, 0), (frame.rows - 1, frame.columns - 1)] if is_whole else wanted(frame)
-        first, last = (end(corners or [(0, 0)], axis=0) for end in (np.min, np.max))
-        windows = [file[n][0, first[0] : last[0] + 1, first[1] : last[1] + 1] for n in BAND]
+        if is_whole:
+            first, windows = np.zeros(2, np.intp), [_whole(file, name)[0] for name in BAND]
+        else:
+            first, last = (end(wanted(frame) or [(0, 0)], axis=0) for end in (np.min, np.max))
+            windows = [file[n][0, first[0] : last[0] + 1, first[1] : last[1] + 1] for n in BAND]
     mapped = np.flatnonzero(np.isfinite(windows[0]))
     rows, columns = np.divmod(mapped, windows[0].shape[1])
     cells = (rows + first[0]) * frame.columns + columns + first[1]
@@ -145,8 +147,16 @@ def read_band(content: bytes, wanted: Callable[[Frame], list[Cell]]) -> Band:
     return Band(frame, cells.astype(np.int32), values, is_whole)
 
 
+def _whole(file: h5py.File, name: str) -> NDArray[Any]:
+    """Through the low-level interface, which halves the time for a small variable."""
+    variable = h5py.h5d.open(file.id, name.encode())
+    values = np.empty(variable.shape, variable.dtype)
+    variable.read(h5py.h5s.ALL, h5py.h5s.ALL, values)
+    return values
+
+
 def _frame(file: h5py.File) -> Frame:
-    x, y = file["x"][:].tolist(), file["y"][:].tolist()
+    x, y = _whole(file, "x").tolist(), _whole(file, "y").tolist()
     step = round((x[-1] - x[0]) / (len(x) - 1), 6)
     crs = _plain(file["crs"].attrs["crs_wkt"])
     return Frame(crs, x[0] - step / 2, y[0] - step / 2, step, len(y), len(x))
