@@ -1,3 +1,4 @@
+import gc
 import os
 import tempfile
 from pathlib import Path
@@ -19,6 +20,9 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+# As the command does. Collecting among so many loaded modules is slow.
+gc.set_threshold(100_000, 20, 20)
 
 for variable in [name for name in os.environ if name.startswith(("HAZEFIELD_", "AWS_"))]:
     del os.environ[variable]

@@ -11,7 +11,10 @@ def findings(site, *arguments, status=0):
     return {tuple(line.split()[:2]) for line in lines}
 
 
-def test_a_sound_installation_passes_and_nothing_is_left_behind(pinned, backend, broker):
+def test_a_sound_installation_passes_and_nothing_is_left_behind(
+    pinned, backend, broker, monkeypatch
+):
+    monkeypatch.delenv("HAZEFIELD_POLL_SECONDS")
     pinned.run(day(0))
     subjects = ["settings", "database", "store", "redis", "workers", "files", "clock", "disk"]
     assert {("ok", subject) for subject in subjects} <= findings(pinned)

@@ -3,11 +3,13 @@ import shutil
 
 import pytest
 
+from support.backends import mainly_on_servers
 from support.services import hazefield, wait_for
 from support.simulation import day
 from support.site import Site, assert_same_products
 
 
+@mainly_on_servers
 def test_a_backup_taken_during_a_run_carries_on_elsewhere(pinned, backend, tmp_path, monkeypatch):
     pinned.command("flag", "exclude", "S01", "--from", day(3), "--to", day(5), "--reason", "pump")
     with hazefield(tmp_path / "run.log", "run", "-c", pinned.file) as run:

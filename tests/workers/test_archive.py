@@ -73,6 +73,7 @@ def test_a_correction_replays_only_the_spans_that_it_touches_newest_first(
     site, parameters, monkeypatch
 ):
     stations = simulation.scattered(4)
+    site.configure(forecast={"days": 0})
     site.fill(stations, simulation.readings(stations, 116)).pin(parameters).run(
         publish_from=day(15)
     )

@@ -53,9 +53,9 @@ def recovered(folder, seed):
     return correlation, unseen["value"].between(unseen["lower"], unseen["upper"]).mean()
 
 
-@pytest.mark.parametrize("cities", [1, pytest.param(5, marks=pytest.mark.slow)])
-def test_the_field_of_a_simulated_city_is_recovered_from_mobile_monitors(tmp_path, cities):
-    found = np.array([recovered(tmp_path / str(seed), seed) for seed in range(cities)])
+@pytest.mark.slow
+def test_the_field_of_a_simulated_city_is_recovered_from_mobile_monitors(tmp_path):
+    found = np.array([recovered(tmp_path / str(seed), seed) for seed in range(5)])
     print(found)
     assert found[:, 0].min() > 0.8
     assert 0.90 <= found[:, 1].mean() <= 0.98
