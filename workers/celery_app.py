@@ -1,5 +1,6 @@
 """Celery carries only nudges. Which job runs is decided in the database, when a worker is free."""
 
+import gc
 import logging
 import multiprocessing
 import time
@@ -15,6 +16,7 @@ from redis import RedisError
 from hazefield.storage import schema
 from hazefield.storage.ledger import Step
 from hazefield.storage.migrate import refuse_newer
+from hazefield.workers import memory
 from hazefield.workers.execution import (
     EXPECTED_ERRORS,
     claim_next,
@@ -83,6 +85,8 @@ def make_app(files: Sequence[Path], broker: str) -> Celery:
     # Before the pool is forked, so that its processes share the code.
     for step in Step:
         step_function(step)
+    # The collection after each job need not look through all that.
+    gc.freeze()
     # Opened on first use, so that each pool process has connections of its own.
     projects: dict[str, Project] = {}
     # Celery would wait for a step to end, which can take an hour. The pool shares this flag.
@@ -109,6 +113,7 @@ def make_app(files: Sequence[Path], broker: str) -> Celery:
             project = project_named(name)
             if work_once(project, lambda: bool(stopping.value)):
                 nudge(project, NUDGES_AFTER_A_JOB)
+                memory.give_back()
 
     app.task(reconcile, name=RECONCILE, shared=False)
     app.task(work, name=WORK, shared=False)

@@ -1,6 +1,5 @@
 """The `hazefield` command. Exit status: 0 done, 1 failed, 2 wrong input or settings."""
 
-import ctypes
 import gc
 import os
 import sys
@@ -23,8 +22,7 @@ from hazefield.ops.cli import (
 from hazefield.ops.cli.console import Console
 from hazefield.ops.cli.options import FailureError
 from hazefield.pipeline.errors import InputError
-
-M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
+from hazefield.workers import memory
 
 
 class Commands(click.Group):
@@ -62,18 +60,10 @@ for module in (setup, night, analysis, validate, summary, show, archive, duty, s
         hazefield.add_command(command)
 
 
-def _tune_memory() -> None:
-    """Collect garbage seldom, and have glibc reuse the working arrays of one tile for the next."""
-    gc.set_threshold(100_000, 20, 20)
-    if sys.platform == "linux" and (option := getattr(ctypes.CDLL(None), "mallopt", None)):
-        option(M_MMAP_THRESHOLD, 32 * 2**20)
-        option(M_TRIM_THRESHOLD, 128 * 2**20)
-
-
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(encoding="utf-8", errors="backslashreplace")  # type: ignore[union-attr]
-    _tune_memory()
+    memory.hold()
     try:
         hazefield(prog_name="hazefield")
     finally:

@@ -1,0 +1,29 @@
+"""Hold on to memory while a job runs, and give it back afterwards."""
+
+import ctypes
+import gc
+import sys
+from functools import cache
+from typing import Any
+
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
+
+
+@cache
+def _glibc(name: str) -> Any:
+    return getattr(ctypes.CDLL(None), name, None) if sys.platform == "linux" else None
+
+
+def hold() -> None:
+    """Collect garbage seldom, and reuse the working arrays of one tile for the next."""
+    gc.set_threshold(100_000, 20, 20)
+    if option := _glibc("mallopt"):
+        option(M_MMAP_THRESHOLD, 32 * 2**20)
+        option(M_TRIM_THRESHOLD, 128 * 2**20)
+
+
+def give_back() -> None:
+    """Else a worker would stay as large as its largest job."""
+    gc.collect()
+    if trim := _glibc("malloc_trim"):
+        trim(0)
