@@ -1,9 +1,10 @@
-"""Refuse to build from a checkout whose symbolic links are missing: the wheel would be empty."""
+"""Build the compiled loops, where a C compiler is at hand."""
 
 from pathlib import Path
 
-from setuptools import setup
+from setuptools import Extension, setup
 
+# Without the symbolic links, the wheel would be empty.
 for folder in ("pipeline", "storage", "workers", "ops"):
     if not (Path(__file__).parent / "src" / "hazefield" / folder).is_dir():
         raise SystemExit(
@@ -11,4 +12,24 @@ for folder in ("pipeline", "storage", "workers", "ops"):
             "Clone again with `git clone -c core.symlinks=true`."
         )
 
-setup()
+LOOPS = "src/hazefield/pipeline/geostat/_native"
+
+setup(
+    ext_modules=[
+        Extension(
+            "hazefield.pipeline.geostat._native",
+            [f"{LOOPS}.c"],
+            depends=[f"{LOOPS}.h"],
+            # These let the compiler vectorise roots and comparisons, and reorder no sum.
+            extra_compile_args=[
+                "-O3",
+                "-fno-math-errno",
+                "-fno-trapping-math",
+                "-ffp-contract=fast",
+            ],
+            py_limited_api=True,
+            optional=True,
+        )
+    ],
+    options={"bdist_wheel": {"py_limited_api": "cp311"}},
+)

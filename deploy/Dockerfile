@@ -1,5 +1,6 @@
 # Build from the repository's root: docker build -f deploy/Dockerfile -t hazefield .
-FROM python:3.11-slim-bookworm AS build
+# Only this stage has a compiler.
+FROM python:3.11-bookworm AS build
 COPY . /source
 RUN python -m venv --without-pip /opt/hazefield \
     && pip --python /opt/hazefield/bin/python install --no-cache-dir \

@@ -16,7 +16,7 @@ from hazefield.pipeline.packing import Arrays, pack, unpack
 from hazefield.pipeline.places import COLUMNS, Places
 
 # Raise this whenever the layout or the filter's arithmetic changes.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def dump_belief(mosaic: Mosaic) -> bytes:

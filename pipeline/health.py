@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import ndtri
 
 from hazefield.pipeline.alerts.episodes import Level, Signal, Subject
@@ -190,17 +191,22 @@ def _shifts(record: Record) -> tuple[Matrix, Matrix]:
     """How far each station has run from its predictions, as a share of what raises an alarm."""
     e = record.tables["own_standardised"].clip(-LARGEST_ERROR, LARGEST_ERROR)
     # A day that surprises all stations, or a station that always surprises, proves less.
-    e = e.div(((e**2).median(axis=1) / 0.455 / LEEWAY).clip(lower=1) ** 0.5, axis=0)
-    usual = (e**2).shift(ALARM_DAYS).rolling(BASELINE_DAYS, min_periods=ALARM_DAYS).mean()
-    stations = e.notna().rolling(ALARM_DAYS, min_periods=1).max().sum(axis=1).clip(lower=1)
-    limit = -ndtri(FALSE_SHIFTS_A_YEAR / (2 * 365 * stations.to_numpy()))[:, None]
+    calmed = e.div(((e**2).median(axis=1) / 0.455 / LEEWAY).clip(lower=1) ** 0.5, axis=0)
+    scores, errors = calmed.to_numpy(), record.tables["own_error"].to_numpy()
+    usual, _ = _running_mean((calmed**2).shift(ALARM_DAYS).to_numpy(), BASELINE_DAYS, ALARM_DAYS)
+    stations = np.count_nonzero(_running_mean(scores, ALARM_DAYS, 1)[1], axis=1).clip(min=1)
+    limit = -ndtri(FALSE_SHIFTS_A_YEAR / (2 * 365 * stations))[:, None]
     strengths = []
     for days in SHIFT_WINDOWS:
-        window = e.rolling(days, min_periods=5)
-        score = (
-            window.sum().abs() / (window.count() * (usual / LEEWAY).clip(lower=1).fillna(1)) ** 0.5
-        )
-        size = record.tables["own_error"].rolling(days, min_periods=5).mean()
-        strengths.append(np.minimum(score / limit, size.abs() / LEAST_SHIFT))
-    shift = record.tables["own_error"].rolling(SHIFT_WINDOWS[0], min_periods=1).mean()
-    return np.fmax.reduce(strengths), shift.fillna(0).to_numpy()
+        mean, count = _running_mean(scores, days, 5)
+        score = np.abs(mean) * np.sqrt(count / np.fmax(usual / LEEWAY, 1))
+        size = np.abs(_running_mean(errors, days, 5)[0])
+        strengths.append(np.minimum(score / limit, size / LEAST_SHIFT))
+    return np.fmax.reduce(strengths), np.nan_to_num(_running_mean(errors, SHIFT_WINDOWS[0], 1)[0])
+
+
+def _running_mean(values: Matrix, days: int, fewest: int) -> tuple[Matrix, Matrix]:
+    """Over the days up to each, and the number of values; NaN where those are too few."""
+    known = np.pad([np.nan_to_num(values), ~np.isnan(values)], [(0, 0), (days - 1, 0), (0, 0)])
+    total, count = sliding_window_view(known, days, axis=1).sum(axis=-1)
+    return total / np.where(count < fewest, np.nan, count), count

@@ -62,10 +62,12 @@ class Inputs:
         self.first, self.last = days
         self.stations, self.covariates, self.settings = stations, covariates, settings
         shape = ((self.last - self.first).days + 1, len(stations.names))
-        listed = readings[readings["station"].isin(stations.names)]
+        codes, names = pd.factorize(readings["station"])
+        columns = np.array([stations.column.get(name, -1) for name in names], np.intp)[codes]
+        listed = readings[columns >= 0]
         cells = (
             (listed["date"] - pd.Timestamp(self.first)).dt.days.to_numpy(dtype=np.intp),
-            listed["station"].map(stations.column).to_numpy(dtype=np.intp),
+            columns[columns >= 0],
         )
         self.values = np.full(shape, np.nan)
         stated, self.validated = np.zeros(shape, bool), np.zeros(shape, bool)

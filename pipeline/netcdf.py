@@ -1,7 +1,7 @@
 """Fields as CF-1.11 NetCDF."""
 
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import lru_cache
@@ -32,6 +32,8 @@ CALENDAR = {
     "calendar": "standard",
 }
 COMPRESSION = {"zlib": True, "complevel": 1, "shuffle": True}
+# A larger map is stored in squares: a reader of one cell unpacks one, and empty ones take no room.
+MOST_CELLS_IN_ONE_PIECE, SQUARE_CELLS = 250_000, 128
 
 
 class Variable(NamedTuple):
@@ -160,11 +162,11 @@ def as_forecast(dataset: Dataset, issued: date) -> Dataset:
     )
 
 
-def read_fields(content: bytes) -> Fields:
-    """A daily product's fields."""
+def read_fields(content: bytes, names: Sequence[str]) -> Fields:
+    """Of a daily product."""
     with netCDF4.Dataset("product", memory=content) as dataset:
-        variables = {name: v for name, v in dataset.variables.items() if v.ndim == 3}
-        return {n: np.ma.filled(v[0].astype(np.float32), np.nan) for n, v in variables.items()}
+        dataset.set_auto_maskandscale(False)
+        return {name: dataset[name][0] for name in names}
 
 
 def to_bytes(dataset: Dataset) -> bytes:
@@ -184,7 +186,8 @@ def to_bytes(dataset: Dataset) -> bytes:
                     file.createDimension(dimension, size)
                 defined = [_define(file, n, v, auxiliary) for n, v in dataset.variables.items()]
                 for target, values in defined:
-                    target[...] = values
+                    for piece in _pieces(values):
+                        target[piece] = values[piece]
         except (RuntimeError, PermissionError) as error:
             # That is how the library reports a full disk.
             raise OSError(f"{folder} cannot be written; its disk may be full ({error})") from None
@@ -200,9 +203,27 @@ def _define(
         options = {**COMPRESSION, "fill_value": np.nan}
         if "flag_values" in attributes:
             values, options["fill_value"] = np.nan_to_num(values, nan=-1).astype(np.int8), -1
+        if _is_in_squares(values):
+            options["chunksizes"] = (1, *(min(size, SQUARE_CELLS) for size in values.shape[1:]))
         if auxiliary:
             attributes["coordinates"] = auxiliary
     target = file.createVariable(name, values.dtype, variable.dimensions, **options)
     target.setncatts(attributes)
     target.set_auto_maskandscale(False)
     return target, values
+
+
+def _is_in_squares(values: NDArray[Any]) -> bool:
+    return values.ndim == 3 and values[0].size > MOST_CELLS_IN_ONE_PIECE
+
+
+def _pieces(values: NDArray[Any]) -> Iterator[Any]:
+    """What has to be written: each row of squares, from its first mapped cell to its last."""
+    if not _is_in_squares(values):
+        yield ...
+        return
+    is_mapped = values >= 0 if values.dtype.kind == "i" else ~np.isnan(values)
+    for first in range(0, values.shape[1], SQUARE_CELLS):
+        rows = slice(first, first + SQUARE_CELLS)
+        if len(columns := np.flatnonzero(is_mapped[:, rows].any(axis=(0, 1)))):
+            yield slice(None), rows, slice(columns[0], columns[-1] + 1)

@@ -13,7 +13,8 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from hazefield.pipeline.arrays import Indices, Labels, Mask, Matrix, Vector
-from hazefield.pipeline.geostat.covariances import Cross
+from hazefield.pipeline.geostat.products import Layout
+from hazefield.pipeline.geostat.profiles import Closeness
 
 EQUATOR_RADIUS_KM = 6378.137
 ECCENTRICITY_SQUARED = 6.69437999014e-3
@@ -154,15 +155,8 @@ def interpolate(known: Places, values: Vector, at: Places) -> Vector:
         return np.full(len(at), np.nan)
     stations, rows = known.position_km[present], np.array([values[present], np.ones(present.sum())])
     if at.cell_km and len(at) >= FEWEST_IN_TILE and at.extent_km < WIDEST_TILE_KM:
-        total, count = (
-            Cross.distances(stations, at.position_km).through(_closeness, _closeness).weighed(rows)
-        )
+        total, count = Layout.of(stations, at.position_km, np.float32).weighed(rows, Closeness())
     else:
-        total, count = rows @ _closeness(cdist(stations, at.position_km))
+        total, count = rows @ Closeness()(cdist(stations, at.position_km))
     result: Vector = np.divide(total, count, dtype=np.float64)
     return result
-
-
-def _closeness(distance: Matrix) -> Matrix:
-    """1/d⁴, in units that keep it well inside single precision."""
-    return np.square(1e5 / (np.square(distance) + 1e-4))

@@ -19,11 +19,10 @@ from numpy.typing import NDArray
 from hazefield.pipeline.arrays import Vector
 from hazefield.pipeline.days import DAY
 from hazefield.pipeline.mapping import Fields
-from hazefield.pipeline.netcdf import EPOCH
+from hazefield.pipeline.netcdf import EPOCH, MOST_CELLS_IN_ONE_PIECE
 from hazefield.pipeline.projection import project, unproject
 
 BAND = ("concentration", "concentration_lower", "concentration_upper", "extrapolated")
-MOST_CELLS_READ_WHOLE = 250_000
 DESCRIPTIONS = ("long_name", "units", "threshold")
 
 Cell = tuple[int, int]
@@ -134,7 +133,7 @@ def read_band(content: bytes, wanted: Callable[[Frame], list[Cell]]) -> Band:
     """A small map is one compressed chunk, so all of it costs no more than the wanted cells."""
     with h5py.File(io.BytesIO(content)) as file:
         frame = _frame(file)
-        is_whole = frame.rows * frame.columns <= MOST_CELLS_READ_WHOLE
+        is_whole = frame.rows * frame.columns <= MOST_CELLS_IN_ONE_PIECE
         if is_whole:
             first, windows = np.zeros(2, np.intp), [_whole(file, name)[0] for name in BAND]
         else:

@@ -1,15 +1,17 @@
 """A belief's predictions for a map, tile by tile. `Belief.predictive` is the exact way."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hazefield.pipeline.arrays import Indices, Matrix, Vector
+from hazefield.pipeline.arrays import Indices, Singles, Vector
 from hazefield.pipeline.belief import Belief
 from hazefield.pipeline.geostat import tiles
-from hazefield.pipeline.geostat.covariances import Cross, Singles, tabulated
+from hazefield.pipeline.geostat.products import quadratic
 from hazefield.pipeline.models.sites import Radial, SiteField
 from hazefield.pipeline.models.transform import Predictive
 from hazefield.pipeline.places import Places
@@ -28,24 +30,23 @@ class _Entries:
 
 class _Field:
     def __init__(self, field: SiteField, mean: Vector) -> None:
-        self.field, self.stations = field, tiles.Stations(field.prior().covariance)
+        self.field, self.stations = field, field.stations
         self.weights = self.stations.precision @ mean
         self.radial = None
         if isinstance(kernel := field.kernel, Radial) and not self.stations.is_delicate(
             self.weights, max(np.abs(mean).max(), 1)
         ):
             self.radial, self.positions = kernel, kernel.position_km(field.network)
-            self.quick = kernel.profile if kernel.has_closed_form else tabulated(kernel.profile)
+            self.profile = kernel.profile()
 
-    def reduced(self, at: Places, distances: dict[bytes, Cross]) -> tiles.Reduced:
-        """Fields that measure distance alike share it."""
+    def reduced(self, at: Places, known: dict[bytes, tiles.Tile]) -> tiles.Reduced:
+        """Fields that measure distance alike share their tile."""
         if not self.radial:
-            cross = Cross.whole(self.field.kernel.between(self.field.network, at))
-        else:
-            if (key := self.positions.tobytes()) not in distances:
-                distances[key] = Cross.distances(self.positions, self.radial.position_km(at))
-            cross = distances[key].through(self.radial.profile, self.quick)
-        return self.stations.reduced(cross, self.weights[None])
+            covariances = self.field.kernel.between(self.field.network, at)
+            return self.stations.whole(covariances, self.weights[None])
+        if (key := self.positions.tobytes()) not in known:
+            known[key] = tiles.Tile.of(self.positions, self.radial.position_km(at))
+        return self.stations.reduced(known[key], self.profile, self.weights[None])
 
 
 class Tiled:
@@ -65,12 +66,12 @@ class Tiled:
         belief, system = self.belief, self.belief.system
         mean, variance = np.zeros(len(at)), belief.model.noise(at)
         parts: list[tuple[slice, tiles.Reduced | _Entries]] = []
-        distances: dict[bytes, Cross] = {}
+        known: dict[bytes, tiles.Tile] = {}
         for number, (component, block) in enumerate(
             zip(system.components, system.blocks, strict=True)
         ):
             if field := self.fields.get(number):
-                parts.append((block, reduced := field.reduced(at, distances)))
+                parts.append((block, reduced := field.reduced(at, known)))
                 mean += reduced.weighed[0]
                 variance += field.field.kernel.at(at) + field.field.own - reduced.explained
             else:
@@ -79,9 +80,18 @@ class Tiled:
                 parts.append((block, _Entries(used, loading[:, used].T.astype(np.float32))))
                 mean += loading @ belief.state.mean[block]
                 variance += component.remainder(at)
-        half: Matrix = np.vstack([part.combine(self.covariance[block]) for block, part in parts]).T
-        among = np.vstack([part.combine(half[block]) for block, part in parts]).astype(np.float32)
-        loadings = np.vstack([part.loading for _, part in parts])
-        variance += np.einsum("ij,ij->j", among @ loadings, loadings)
+        variance += self._uncertainty(parts)
         variance = np.maximum(variance, belief.model.noise(at))
         return Predictive(mean, variance * belief.variance_scale, belief.model.scale)
+
+    def _uncertainty(self, parts: Sequence[tuple[slice, tiles.Reduced | _Entries]]) -> Singles:
+        """What the state's covariance adds. It is symmetric, so only lower blocks are made."""
+        loadings = np.vstack([part.loading for _, part in parts])
+        ends = list(accumulate((len(part.loading) for _, part in parts), initial=0))
+        among = np.zeros((len(loadings), len(loadings)))
+        for row, (block, part) in enumerate(parts):
+            half = part.combine(self.covariance[block, : block.stop]).T
+            for column, (other_block, other) in enumerate(parts[: row + 1]):
+                rows, columns = (slice(ends[n], ends[n + 1]) for n in (row, column))
+                among[rows, columns] = other.combine(half[other_block]).T
+        return quadratic(among, loadings)

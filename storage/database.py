@@ -4,11 +4,11 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import sqlalchemy as sa
-from sqlalchemy.dialects import postgresql, sqlite
 
 from hazefield.pipeline.errors import InputError
 from hazefield.storage import extras, schema
@@ -105,8 +105,8 @@ class Transaction:
         """Insert; where the key exists, set the given columns or, without `replace`, nothing."""
         if not rows:
             return
-        is_sqlite = self.connection.dialect.name == "sqlite"
-        insert: Any = (sqlite.insert if is_sqlite else postgresql.insert)(table)
+        # Importing the other database's dialect would take a twentieth of a second.
+        insert = import_module(f"sqlalchemy.dialects.{self.connection.dialect.name}").insert(table)
         if replace:
             changed = {name: insert.excluded[name] for name in rows[0]}
             insert = insert.on_conflict_do_update(index_elements=table.primary_key, set_=changed)

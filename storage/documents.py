@@ -1,6 +1,5 @@
 """Revisioned JSON documents, and blobs kept by their digest."""
 
-from dataclasses import asdict
 from datetime import date
 from typing import Any
 
@@ -35,7 +34,7 @@ def get_blob(transaction: Transaction, digest: str) -> bytes:
 
 
 def station_body(row: Station) -> dict[str, Any]:
-    return asdict(row) | {"since": row.since and row.since.isoformat()}
+    return vars(row) | {"since": row.since and row.since.isoformat()}
 
 
 def read_stations(

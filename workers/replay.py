@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator
 from datetime import date
-from functools import cached_property
+from threading import Lock
+
+from cachetools import LRUCache, cached
 
 from hazefield.pipeline.checkpoint import dump_belief, load_belief
 from hazefield.pipeline.days import Span, each_day
@@ -28,9 +30,12 @@ class Replay:
         self.version = snapshot.version(span.first)
         self.model = model_of(self.version.document)
         self.inputs = snapshot.inputs(span.origin, through)
+        self._identity = self.project.database, snapshot.change, self.version.number, span, through
 
-    @cached_property
+    @property
+    @cached(LRUCache(2), key=lambda replay: replay._identity, lock=Lock())
     def fingerprints(self) -> dict[date, str]:
+        """Each step of a night asks for the same."""
         return fingerprints(self.inputs, self.model, self.span, self.through)
 
     def has_readings_by(self, day: date) -> bool:

@@ -50,7 +50,7 @@ class Snapshot:
             self.settings = Settings.model_validate(documents.read(transaction, "settings"))
             self.stations = StationList(documents.read_stations(transaction))
             change = transaction.last(schema.changes)
-            self._change = (change.change, change.at) if change else (0, 0)
+            self.change = (change.change, change.at) if change else (0, 0)
             self.versions = versions.in_force(transaction)
 
     def has_data_around(self, day: date) -> bool:
@@ -91,7 +91,7 @@ class Snapshot:
         with self.project.database.reading() as transaction:
             decisions = readings.decisions(transaction, first, last, self.as_of)
             digests = layers.digests(transaction, first - REACH, last + REACH, self.as_of)
-        values = _stored_readings(self.project.database, self._change, first, quarter_end(last))
+        values = _stored_readings(self.project.database, self.change, first, quarter_end(last))
         values = values[values["date"] <= pd.Timestamp(last)]
         wanted = self.settings.covariates
         configured = {key: d for key, d in digests.items() if getattr(wanted, key.source)}

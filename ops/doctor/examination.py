@@ -27,6 +27,7 @@ def examine(file: Path, urls: Sequence[str]) -> Iterator[tuple[str, Finding]]:
         "recipients": settings.recipients(project),
         "clock": machine.clock(project.zone, services.clocks, services.last_record),
         "disk": machine.disks(services.folders),
+        "speed": machine.speed(),
     }
     for subject, findings in checks.items():
         try:

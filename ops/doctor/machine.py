@@ -1,4 +1,4 @@
-"""The clock and the disks."""
+"""The clock, the disks and the compiled loops."""
 
 import ctypes
 import shutil
@@ -11,6 +11,7 @@ from zoneinfo import ZoneInfo
 
 from hazefield.ops.doctor.findings import Finding, State, span
 from hazefield.ops.doctor.services import nearest_folder
+from hazefield.pipeline.geostat import products
 from hazefield.workers.project import lease_seconds
 
 UNSYNCHRONISED = 5  # TIME_ERROR, in adjtimex(2)
@@ -56,3 +57,11 @@ def disks(folders: Sequence[Path]) -> Iterator[Finding]:
         else:
             is_low = usage.free < max(LOW_SHARE * usage.total, LOW_BYTES)
             yield State.WARNING if is_low else State.OK, text
+
+
+def speed() -> Iterator[Finding]:
+    if products.IS_COMPILED:
+        yield State.OK, "large maps use the compiled loops"
+    else:
+        remedy = "Install hazefield again where there is a C compiler and Python's headers."
+        yield State.WARNING, f"large maps are slower without the compiled loops. {remedy}"

@@ -10,16 +10,17 @@ from typing import Self
 
 import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
-from scipy.linalg.blas import dtrmm
 from scipy.spatial.distance import cdist
 
 from hazefield.pipeline.arrays import Indices, Mask, Matrix, Vector
 from hazefield.pipeline.geostat import tiles
-from hazefield.pipeline.geostat.covariances import Cross, tabulated
 from hazefield.pipeline.geostat.least_squares import DegenerateError
+from hazefield.pipeline.geostat.products import Layout
+from hazefield.pipeline.geostat.profiles import Exponential
 from hazefield.pipeline.geostat.variograms import Isotropic, Variogram
 
-BLOCK_POINTS = 256
+# Not a power of two, whose rows would compete for the same lines of the cache.
+BLOCK_POINTS = 1000
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ def krige(
     starts = range(0, len(at), BLOCK_POINTS)
     blocks: Iterable[slice | Indices] = (slice(start, start + BLOCK_POINTS) for start in starts)
     if len(at) > BLOCK_POINTS and isinstance(variogram, Isotropic) and variogram.shape != "linear":
-        # The spherical model has a kink at its range, which no polynomial follows.
+        # Under the spherical model, near stations do not screen those around its range.
         exact = exact or variogram.shape == "spherical"
         solve = _by_covariances(variogram, points, values, exact)
         blocks = blocks if exact else tiles.tiles(at, points)
@@ -98,25 +99,26 @@ def _by_covariances(
         len(points)
     )
     try:
-        whitener = np.asfortranarray(np.linalg.inv(np.linalg.cholesky(covariance)))
+        stations = tiles.Stations(covariance)
     except LinAlgError:
         raise DegenerateError("the kriging matrix is singular") from None
-    stations = tiles.Stations(covariance)
     unit = stations.precision.sum(axis=0)
     level = unit @ values / unit.sum()
     weights = np.array([stations.precision @ (values - level), unit])
-    profile = variogram.covariance
-    quick = profile if exact or variogram.has_closed_form else tabulated(profile)
     exact = exact or stations.is_delicate(weights[0], np.abs(values).mean())
+    profile, rows = variogram.profile(), np.vstack([stations.whitener, weights])
 
     def solve(at: Matrix) -> tuple[Vector, Vector]:
         if exact:
-            cross = profile(cdist(at, points)).T
-            away, total = weights @ cross
-            white = dtrmm(1.0, whitener, cross, lower=True, overwrite_b=True)
-            explained = np.vecdot(white.T, white.T)
+            products = (
+                Layout.of(points, at, np.float64).weighed(rows, profile)
+                if isinstance(profile, Exponential)
+                else rows @ variogram.covariance(cdist(points, at))
+            )
+            white, (away, total) = products[:-2], products[-2:]
+            explained = np.einsum("ij,ij->j", white, white)
         else:
-            reduced = stations.reduced(Cross.distances(points, at).through(profile, quick), weights)
+            reduced = stations.reduced(tiles.Tile.of(points, at), profile, weights)
             (away, total), explained = reduced.weighed, reduced.explained
         variance = variogram.sill + variogram.nugget - explained + (1 - total) ** 2 / unit.sum()
         return level + away, np.maximum(variance, 0)

@@ -7,16 +7,22 @@ a compact tile it is taken from those, and from a few weighted sums that stand f
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg.lapack import dtrtri
+from scipy.spatial.distance import cdist
 
-from hazefield.pipeline.arrays import Indices, Matrix, Vector
-from hazefield.pipeline.geostat.covariances import Cross, Singles
+from hazefield.pipeline.arrays import Indices, Matrix, Singles, Vector
+from hazefield.pipeline.geostat.products import Layout
+from hazefield.pipeline.geostat.profiles import Profile
 
 MOST_PLACES, FEWEST_PLACES, MOST_STATIONS_WITHIN = 5000, 256, 14
-KEPT_STATIONS, CLOSEST, FAR_SUMS = 40, 28, 16
+KEPT_STATIONS, CLOSEST, FEWEST_NEIGHBOURS, SPREAD_PROBES = 30, 20, 64, 36
+# A direction of the far weights is left out if its size over all probes is below this.
+LEAST_WEIGHT = 0.003
 # Past this norm of its terms, single precision would show in a mean's fifth digit.
 LARGEST_CANCELLATION = 500.0
 
@@ -38,6 +44,32 @@ def tiles(points: Matrix, stations: Matrix) -> Iterator[Indices]:
             yield members
         else:
             waiting += [(members[half], along.compress(half, axis=1)) for half in (first, ~first)]
+
+
+@dataclass(frozen=True)
+class Tile:
+    """Where a tile's places lie among the stations."""
+
+    layout: Layout
+    closest: Indices  # stations
+    to_probes: Matrix  # the distances from each station to a few of the places
+
+    @classmethod
+    def of(cls, stations: Matrix, places: Matrix) -> Self:
+        """Weights change fastest at a tile's edges and beside stations, so probes go there."""
+        layout = Layout.of(stations, places, np.float32)
+        along = np.ascontiguousarray(layout.places.T)
+        reach = np.vstack([along, along[0] + along[1], along[0] - along[1]])
+        # Steps of the golden ratio do not fall in line with the rows of a tile.
+        spread = (np.arange(SPREAD_PROBES) * 0.618034 % 1 * len(places)).astype(np.intp)
+        probes = np.concatenate([reach.argmin(axis=1), reach.argmax(axis=1), spread])
+        gaps = cdist(stations, places[probes]).min(axis=1)
+        around = np.count_nonzero(gaps < np.ptp(along, axis=1).max() / 4)
+        neighbours = gaps.argsort(kind="stable")[: max(around, FEWEST_NEIGHBOURS)]
+        half_squares = np.einsum("ij,ij->j", along, along) / 2
+        beside = (half_squares - layout.stations[neighbours] @ along).argmin(axis=1)
+        to_probes = cdist(stations, places[np.union1d(probes, beside)])
+        return cls(layout, to_probes.min(axis=1).argsort(kind="stable")[:CLOSEST], to_probes)
 
 
 @dataclass(frozen=True)
@@ -69,7 +101,12 @@ class Stations:
     """Their covariance, prepared for many tiles."""
 
     def __init__(self, covariance: Matrix) -> None:
-        self.covariance, self.precision = covariance, np.linalg.inv(covariance)
+        self.covariance = covariance
+        self.whitener = _whitener(covariance)
+
+    @cached_property
+    def precision(self) -> Matrix:
+        return self.whitener.T @ self.whitener
 
     def is_delicate(self, weights: Vector, size: float) -> bool:
         """Whether these weights need double precision, for a sum of that size."""
@@ -77,25 +114,48 @@ class Stations:
             np.linalg.norm(weights * self.covariance.diagonal()) > LARGEST_CANCELLATION * size
         )
 
-    def reduced(self, cross: Cross, weights: Matrix) -> Reduced:
-        """The probes are kriged exactly. The kept stations are the closest, and those that the
+    def whole(self, covariances: Matrix, weights: Matrix) -> Reduced:
+        """Every station is kept: for kernels that are rough or delicate."""
+        count = len(covariances)
+        loading = (self.whitener @ covariances).astype(np.float32)
+        none = np.zeros((0, count), np.float32)
+        return Reduced(np.arange(count), none, self.whitener, loading, weights @ covariances)
+
+    def reduced(self, tile: Tile, profile: Profile, weights: Matrix) -> Reduced:
+        at_probes = profile(tile.to_probes)
+        order, count, far_sums = self._combinations(tile.closest, at_probes)
+        kept, sums = order[:count], np.zeros((len(far_sums), len(order)), np.float32)
+        # Rounding keeps out subnormal numbers, which are slow.
+        sums[:, order[count:]] = far_sums.round(9)
+        half = np.vstack([self.covariance[kept], sums @ self.covariance])
+        whitener = _whitener(np.hstack([half[:, kept], half @ sums.T]))
+        # With the kept stations first, most rows end in zeros.
+        rows = np.hstack([whitener[:, :count], whitener[:, count:] @ sums[:, order[count:]]])
+        rows = np.vstack([rows, weights[:, order]]).round(12)
+        products = tile.layout.in_order(order).weighed(rows, profile, at_probes.mean(axis=1)[order])
+        return Reduced(kept, sums, whitener, products[: len(whitener)], products[len(whitener) :])
+
+    def _combinations(self, closest: Indices, at_probes: Matrix) -> tuple[Indices, int, Matrix]:
+        """An order of the stations, how many of the first are kept, and the sums of the rest.
+
+        The probes are kriged exactly. The kept stations are the closest, and those that the
         probes weigh most, which beside a cluster are not the same. The sums are the main
         directions of the weights that are left.
         """
-        count = len(cross.order)
-        kept, sums = cross.order, np.zeros((0, count), np.float32)
-        if cross.at_probes.size and count > KEPT_STATIONS + 2 * FAR_SUMS:
-            probed = self.precision @ cross.at_probes
-            importance = np.abs(probed).max(axis=1)
-            importance[cross.order[:CLOSEST]] = np.inf
-            kept, far = np.split(np.argsort(-importance, kind="stable"), [KEPT_STATIONS])
-            main = probed[far] @ np.linalg.eigh(probed[far].T @ probed[far])[1][:, -FAR_SUMS:]
-            sums = np.zeros((main.shape[1], count), np.float32)
-            sums[:, far] = np.linalg.qr(main)[0].T.round(9)
-        rows = np.vstack([kept[:, None] == np.arange(count), sums], dtype=np.float64)
-        half = np.vstack([self.covariance[kept], sums @ self.covariance])
-        whitener: NDArray[Any] = np.linalg.inv(np.linalg.cholesky(half @ rows.T))
-        weighed, loading = np.split(
-            cross.weighed(np.vstack([weights, whitener @ rows])), [len(weights)]
-        )
-        return Reduced(kept, sums, whitener, loading.astype(np.float32, copy=False), weighed)
+        count = len(self.covariance)
+        if count <= 2 * KEPT_STATIONS:
+            return np.arange(count), count, np.zeros((0, 0))
+        probed = self.precision @ at_probes
+        importance = np.abs(probed).max(axis=1)
+        importance[closest] = np.inf
+        order = np.argsort(-importance, kind="stable")
+        far = probed[order[KEPT_STATIONS:]]
+        squares, directions = np.linalg.eigh(far.T @ far)
+        matter = squares > LEAST_WEIGHT**2
+        return order, KEPT_STATIONS, (far @ directions[:, matter] / np.sqrt(squares[matter])).T
+
+
+def _whitener(covariance: Matrix) -> Matrix:
+    """L⁻¹, for the covariance L·L'."""
+    factor = np.linalg.cholesky(covariance)
+    return np.asarray(dtrtri(factor, lower=True)[0] if len(factor) else factor, np.float64)

@@ -21,6 +21,7 @@ from pydantic import Field
 from hazefield.pipeline.arrays import Matrix
 from hazefield.pipeline.geostat.matern import matern
 from hazefield.pipeline.geostat.names import IsotropicShape
+from hazefield.pipeline.geostat.profiles import Exponential, Profile, Table
 from hazefield.pipeline.models.transform import Stored, rounded
 
 
@@ -62,9 +63,11 @@ class Isotropic(Variogram):
         correlation *= self.sill
         return correlation
 
-    @property
-    def has_closed_form(self) -> bool:
-        return self.shape not in ("bessel", "matern")
+    def profile(self) -> Profile:
+        """The same for maps: exact if it is exponential, and else from a table."""
+        if self.shape == "exponential":
+            return Exponential(self.sill, self.range_km)
+        return Table(self.covariance)
 
     @property
     def plateau(self) -> float:

@@ -6,11 +6,12 @@ from functools import cached_property
 from typing import Protocol
 
 import numpy as np
-from scipy.linalg import cho_solve, cholesky, solve_triangular
 from scipy.spatial.distance import cdist
 
 from hazefield.pipeline.arrays import Matrix, Vector
 from hazefield.pipeline.geostat.matern import matern, matern_range_slope
+from hazefield.pipeline.geostat.profiles import Exponential, Profile, Table
+from hazefield.pipeline.geostat.tiles import Stations
 from hazefield.pipeline.kalman.system import Gaussian
 from hazefield.pipeline.places import Places
 
@@ -28,21 +29,20 @@ class Radial(ABC):
     """A smooth function of a distance alone, which maps can then work out faster."""
 
     @abstractmethod
-    def profile(self, distance: Matrix) -> Matrix: ...
+    def covariance(self, distance: Matrix) -> Matrix: ...
 
-    @property
-    @abstractmethod
-    def has_closed_form(self) -> bool:
-        """If not, maps take it from a table."""
+    def profile(self) -> Profile:
+        """The same for maps."""
+        return Table(self.covariance)
 
     def position_km(self, at: Places) -> Matrix:
         return at.position_km
 
     def between(self, a: Places, b: Places) -> Matrix:
-        return self.profile(cdist(self.position_km(a), self.position_km(b)))
+        return self.covariance(cdist(self.position_km(a), self.position_km(b)))
 
     def at(self, places: Places) -> Vector:
-        return np.full(len(places), self.profile(np.zeros(1))[0])
+        return np.full(len(places), self.covariance(np.zeros(1))[0])
 
 
 @dataclass(frozen=True)
@@ -51,14 +51,15 @@ class Matern(Radial):
     range_km: float
     smoothness: float = 0.5
 
-    def profile(self, distance: Matrix) -> Matrix:
+    def covariance(self, distance: Matrix) -> Matrix:
         covariance = matern(distance, self.range_km, self.smoothness)
         covariance *= self.variance
         return covariance
 
-    @property
-    def has_closed_form(self) -> bool:
-        return self.smoothness == 0.5
+    def profile(self) -> Profile:
+        if self.smoothness == 0.5:
+            return Exponential(self.variance, self.range_km)
+        return super().profile()
 
     def slopes(self, network: Places, by_covariance: Matrix) -> tuple[float, float]:
         """A derivative by `between(network, network)`, as those by the variance and the range."""
@@ -92,8 +93,7 @@ class SiteField:
         loading = np.zeros((len(at), len(self.network)))
         loading[~elsewhere, index[~elsewhere]] = 1
         if elsewhere.any():
-            cross = self.kernel.between(at[elsewhere], self.network).T
-            loading[elsewhere] = cho_solve((self.factor, True), cross, check_finite=False).T
+            loading[elsewhere] = self._whitened(at[elsewhere]).T @ self.stations.whitener
         return loading
 
     def remainder(self, a: Places, b: Places | None = None) -> Matrix:
@@ -106,12 +106,11 @@ class SiteField:
             return np.zeros(outside.shape)
         same = np.eye(len(a)) if a is b else b.find(a)[:, None] == np.arange(len(b))
         total = self.kernel.between(a, b) + self.own * same
-        return np.where(outside, total - self._whitened(a).T @ self._whitened(b), 0)
+        white = self._whitened(a)
+        return np.where(outside, total - white.T @ (white if a is b else self._whitened(b)), 0)
 
     def _whitened(self, at: Places) -> Matrix:
-        cross = self.kernel.between(at, self.network).T
-        whitened: Matrix = solve_triangular(self.factor, cross, lower=True, check_finite=False)
-        return whitened
+        return self.stations.whitener @ self.kernel.between(self.network, at)
 
     @cached_property
     def _at_network(self) -> Matrix:
@@ -119,6 +118,5 @@ class SiteField:
         return self.kernel.between(self.network, self.network) + own
 
     @cached_property
-    def factor(self) -> Matrix:
-        factor: Matrix = cholesky(self._at_network, lower=True)
-        return factor
+    def stations(self) -> Stations:
+        return Stations(self._at_network)

@@ -9,10 +9,13 @@ import numpy as np
 NUGGET, SILL, RANGE_KM = 10.0, 100.0, 200.0
 
 
-def ours(exact):
+def ours(exact, compiled=True):
+    from hazefield.pipeline.geostat import products
     from hazefield.pipeline.geostat.ordinary import krige
     from hazefield.pipeline.geostat.variograms import Isotropic
 
+    assert products.IS_COMPILED
+    products.IS_COMPILED = compiled
     variogram = Isotropic(shape="exponential", nugget=NUGGET, sill=SILL, range_km=RANGE_KM)
     return partial(krige, variogram, exact=exact)
 
@@ -68,6 +71,8 @@ def gstlearn():
 METHODS = {
     "exact": partial(ours, True),
     "tuned": partial(ours, False),
+    "exact, NumPy": partial(ours, True, compiled=False),
+    "tuned, NumPy": partial(ours, False, compiled=False),
     "PyKrige": partial(pykrige, "vectorized"),
     "PyKrige, C": partial(pykrige, "C"),
     "GSTools": gstools,

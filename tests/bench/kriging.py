@@ -4,6 +4,7 @@ from bench import krigers
 from bench.measure import Cost, multiply_rate, python
 
 STATIONS = 340
+OURS = ("exact", "tuned")
 SLOW = ("GSTools", "gstlearn")
 
 
@@ -25,13 +26,13 @@ def compare(folder):
     at = np.mgrid[0:500.0, 0:600.0].reshape(2, -1).T.copy()
     np.savez(folder / "inputs.npz", points=points, values=values, at=at)
     found, rate = {name: kriged(folder, name, 1) for name in krigers.METHODS}, multiply_rate()
-    peer = min(cost.seconds for name, (cost, _) in found.items() if name not in ("exact", "tuned"))
+    peer = min(cost.seconds for name, (cost, _) in found.items() if not name.startswith(OURS))
     print(f"Matrices multiply at {rate / 1e9:.0f} GFLOP/s. An exact variance takes stations² FLOP.")
     for name, (cost, results) in found.items():
         mean, sd = (np.abs(results[k] / found["exact"][1][k] - 1).max() for k in ("mean", "sd"))
         share = STATIONS**2 * len(at) / cost.seconds / rate
         print(
-            f"{name:<12}{cost!s:<20}{peer / cost.seconds:5.1f} × the fastest peer  "
+            f"{name:<14}{cost!s:<20}{peer / cost.seconds:5.1f} × the fastest peer  "
             f"{share:5.0%} of that rate  off by {mean:.0e} (mean), {sd:.0e} (sd)"
         )
-        assert (mean < 1e-3 and sd < 1e-2) if name == "tuned" else max(mean, sd) < 1e-6
+        assert (mean < 1e-3 and sd < 1e-2) if "tuned" in name else max(mean, sd) < 1e-6

@@ -5,7 +5,7 @@ from pyproj import Transformer
 from scipy.signal import lfilter
 
 from bench.kriging import kriged
-from bench.measure import nights, run, shared_data
+from bench.measure import nights, python, run, shared_data
 from support import simulation
 from support.site import Site, cells
 
@@ -17,6 +17,11 @@ def italy_site(folder, data, resolution_km, **settings):
     return site, pd.read_csv(data / "observations.csv.gz")
 
 
+def loading():
+    names = "netCDF4, pandas, pydantic, pyproj, scipy.linalg, scipy.spatial, shapely, sqlalchemy"
+    return np.median([python("-c", f"import {names}").seconds for _ in range(3)])
+
+
 def italy(folder):
     """a fresh `hazefield run` for Italy at 1 km, without forecasts, beside PyKrige alone"""
     if not (data := shared_data("italy_2018_2020")):
@@ -26,10 +31,10 @@ def italy(folder):
     print(
         "the first fit, 112 days filtered and one map:", run(site, "--publish-from", "2020-01-20")
     )
-    ours = nights(site, rows.query("'2020-01-21' <= date <= '2020-01-23'"))
+    ours = nights(site, rows.query("'2020-01-21' <= date <= '2020-01-25'"))
     field, known = (
-        site.map("2020-01-23"),
-        rows.query("date == '2020-01-23'").merge(pd.read_csv(data / "stations.csv")),
+        site.map("2020-01-25"),
+        rows.query("date == '2020-01-25'").merge(pd.read_csv(data / "stations.csv")),
     )
     to_grid = Transformer.from_crs(4326, field["crs"].attrs["crs_wkt"], always_xy=True)
     y, x = np.nonzero(np.isfinite(field["concentration"].to_numpy()))
@@ -39,6 +44,7 @@ def italy(folder):
     peer, results = kriged(folder, "PyKrige", None)
     alike = np.corrcoef(results["mean"], cells(field["concentration"]))[0, 1]
     print(f"{len(points)} stations, {len(at):,} cells. A night: {ours}. PyKrige: {peer}.")
+    print(f"A run with nothing to do: {run(site)}. Its libraries alone load in {loading():.2f} s.")
     print(f"{peer.seconds / ours.seconds:.1f} × as fast; the maps correlate by {alike:.2f}")
 
 

@@ -1,6 +1,7 @@
 import sys
 import time
 
+from hazefield.pipeline.geostat import products
 from hazefield.storage import extras
 from support.services import free_ports
 from support.simulation import day
@@ -32,9 +33,11 @@ def test_each_fault_is_named_and_none_hides_another(pinned, monkeypatch):
     assert "hunter2" not in pinned.command("doctor", status=1).output
 
 
-def test_a_wrong_setting_is_found_before_the_first_run(site):
+def test_a_wrong_setting_is_found_before_the_first_run(site, monkeypatch):
+    monkeypatch.setattr(products, "IS_COMPILED", False)
     site.configure(health={"notify": ["env:NOBODY_SET_THIS"]})
-    assert {("WRONG", "files"), ("WRONG", "recipients")} <= findings(site, status=2)
+    expected = {("WRONG", "files"), ("WRONG", "recipients"), ("warning", "speed")}
+    assert expected <= findings(site, status=2)
     assert not (site.folder / "data").exists()
 
 

@@ -10,6 +10,8 @@ import rasterio
 import xarray as xr
 from pyproj import CRS, Transformer
 
+from hazefield.pipeline.sheets import read_band
+from hazefield.workers.snapshot import Snapshot
 from support.simulation import as_rows, day, stations_at
 
 STATIONS = stations_at([(x, y) for y in (0, 40, 80) for x in (0, 40)])
@@ -62,3 +64,23 @@ def test_a_wide_region_gets_an_equal_area_grid_that_is_strict_cf(site):
     check_cf(site.path(day(0)))
     with rasterio.open(f'NETCDF:"{site.path(day(0))}":exceedance_probability_125') as gdal:
         assert gdal.res == (20_000, 20_000)
+
+
+def test_a_large_map_is_stored_in_squares_and_reads_back_whole(site):
+    diagonal = stations_at([(x, x + y) for x in (0, 150, 300) for y in (0, 20)])
+    site.fill(diagonal, as_rows(diagonal, [[20.0, 25, 30, 35, 60, 55]]))
+    site.configure(grid={"resolution_km": 0.6}, forecast={"days": 2}).run()
+    with site.open() as project:
+        inside = Snapshot(project).grid.inside
+    (forecast,) = (site.folder / "data" / "products" / "forecast").rglob("*.nc")
+    check_cf(site.path(day(0)), forecast)
+    for path in (forecast, site.path(day(0))):
+        maps = xr.load_dataset(path)
+        assert maps.concentration.encoding["chunksizes"] == (1, 128, 128)
+        for name in ("concentration", "extrapolated"):
+            assert np.all(np.isfinite(maps[name].to_numpy()) == inside)
+    with rasterio.open(f'NETCDF:"{path}":concentration') as gdal:
+        np.testing.assert_array_equal(gdal.read(1)[::-1], maps.concentration[0])
+    band = read_band(path.read_bytes(), lambda frame: [(0, inside.shape[1] - 1), (256, 256)])
+    assert band.at((0, inside.shape[1] - 1)) is None
+    assert band.at((256, 256))[0] == maps.concentration[0, 256, 256]

@@ -32,12 +32,20 @@ def clustered(count):
     )
 
 
-@pytest.mark.parametrize("shape", ["exponential", "gaussian", "spherical", "bessel"])
-def test_tiled_kriging_is_the_exact_one(shape):
-    points = clustered(210)
-    values = 30 + 8 * np.sin(points[:, 0] / 40) + np.random.default_rng(1).normal(0, 3, 210)
+@pytest.mark.parametrize(
+    ("shape", "nugget", "count"),
+    [
+        *((shape, 8, 210) for shape in ("exponential", "gaussian", "spherical")),
+        # Beside a dense cluster, a smooth field gives weight to many stations.
+        ("bessel", 0.5, 420),
+    ],
+)
+def test_tiled_kriging_is_the_exact_one(shape, nugget, count):
+    points = clustered(count)
+    values = 30 + 8 * np.sin(points[:, 0] / 40)
+    values += np.random.default_rng(1).normal(0, nugget**0.5, count)
     at = np.mgrid[0:300:2.0, 0:300:2.0].reshape(2, -1).T
-    variogram = Isotropic(shape=shape, nugget=8, sill=80, range_km=150)
+    variogram = Isotropic(shape=shape, nugget=nugget, sill=80, range_km=150)
     exact, fast = (
         np.reshape(krige(variogram, points, values, at, exact=e), (2, 150, 150))
         for e in (True, False)

@@ -9,7 +9,7 @@ from hazefield.pipeline.assessment import ZoneDay
 from hazefield.pipeline.bulletin import MOST_DAYS_RUNNING, zones_above
 from hazefield.pipeline.days import DAY
 from hazefield.pipeline.digests import digest
-from hazefield.pipeline.mapping import Fields, map_fields
+from hazefield.pipeline.mapping import Fields, exceedance_name, map_fields
 from hazefield.pipeline.netcdf import read_fields
 from hazefield.pipeline.walk import Night
 from hazefield.storage import ledger, revisions, schema
@@ -80,7 +80,7 @@ def _fingerprint(snapshot: Snapshot, replay: Replay, day: date, reach: int) -> s
 
 def _fields(snapshot: Snapshot, replay: Replay, night: Night) -> Fields:
     """The published map, unless it is frozen or lost."""
-    project = snapshot.project
+    project, thresholds = snapshot.project, snapshot.settings.thresholds
     with project.database.reading() as transaction:
         latest = revisions.latest(
             transaction, revisions.Product(project.name, revisions.DAILY, night.day)
@@ -88,8 +88,7 @@ def _fields(snapshot: Snapshot, replay: Replay, night: Night) -> Fields:
     if latest and latest.fingerprint == daily_fingerprint(snapshot, replay, night.day):
         content = project.store.get(latest.key)
         if content and revisions.is_intact(latest.key, content):
-            return read_fields(content)
-    thresholds = snapshot.settings.thresholds
+            return read_fields(content, ["concentration", exceedance_name(thresholds[0])])
     return map_fields(night.belief, snapshot.grid, night.surroundings, thresholds, project.threads)
 
 

@@ -19,6 +19,7 @@ from hazefield.pipeline.geostat.choice import Candidate
 from hazefield.pipeline.geostat.flexible import Flexible
 from hazefield.pipeline.geostat.plane import Plane
 from hazefield.pipeline.geostat.polish import Lattice
+from hazefield.pipeline.geostat.profiles import Profile
 from hazefield.pipeline.geostat.variograms import Isotropic
 from hazefield.pipeline.history import DayReadings
 from hazefield.pipeline.kalman.system import Component, Gaussian, System
@@ -125,12 +126,11 @@ class IsotropicKernel(Radial):
     plane: Plane
     share: float
 
-    def profile(self, distance: Matrix) -> Matrix:
+    def covariance(self, distance: Matrix) -> Matrix:
         return self.share * self.variogram.covariance(distance)
 
-    @property
-    def has_closed_form(self) -> bool:
-        return self.variogram.has_closed_form
+    def profile(self) -> Profile:
+        return self.variogram.times(self.share).profile()
 
     def position_km(self, at: Places) -> Matrix:
         return self.plane.km(at)

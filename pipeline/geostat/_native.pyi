@@ -1,0 +1,16 @@
+from typing import Any
+
+from numpy.typing import NDArray
+
+def weigh(
+    weights: NDArray[Any],
+    code: int,
+    numbers: NDArray[Any],
+    stations: NDArray[Any],
+    baselines: NDArray[Any],
+    offsets: NDArray[Any],
+    places: NDArray[Any],
+    out: NDArray[Any],
+    /,
+) -> None: ...
+def quadratic(matrix: NDArray[Any], vectors: NDArray[Any], out: NDArray[Any], /) -> None: ...

@@ -1,0 +1,82 @@
+"""The two products on which a map spends its time, compiled where possible and else by NumPy.
+
+The compiled ones never hold all the covariances at once, and skip the zeros that end a row.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+from scipy.spatial.distance import cdist
+
+from hazefield.pipeline.arrays import Indices, Matrix, Vector
+from hazefield.pipeline.geostat.profiles import Profile
+
+try:
+    from hazefield.pipeline.geostat import _native
+except ImportError:
+    IS_COMPILED = False
+else:
+    IS_COMPILED = True
+
+DIMENSIONS = 4
+BLOCK_ENTRIES = 100_000
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Stations and places, measured from among the places so that near pairs keep their digits."""
+
+    stations: NDArray[Any]
+    places: NDArray[Any]
+
+    @classmethod
+    def of(cls, stations: Matrix, places: Matrix, precision: DTypeLike) -> Self:
+        """Both are `[n, dimension]`, in up to four dimensions."""
+        middle = places[len(places) // 2]
+
+        def centred(points: Matrix) -> NDArray[Any]:
+            padded = np.zeros((len(points), DIMENSIONS), precision)
+            for axis, origin in enumerate(middle):
+                padded[:, axis] = points[:, axis] - origin
+            return padded
+
+        return cls(centred(stations), centred(places))
+
+    def in_order(self, stations: Indices) -> Self:
+        return replace(self, stations=self.stations[stations])
+
+    def weighed(
+        self, weights: Matrix, profile: Profile, typical: Vector | None = None
+    ) -> NDArray[Any]:
+        """`weights[row, station]` times the profile of the distances `[station, place]`.
+
+        A `typical` value of the profile for each station changes only the rounding: just the
+        departures from it are summed, so large weights of both signs lose fewer digits.
+        """
+        precision, count = self.places.dtype, len(self.stations)
+        baselines = np.asarray(np.zeros(count) if typical is None else typical, precision)[:, None]
+        factors = np.ascontiguousarray(weights, precision)
+        offsets = (weights @ baselines).astype(precision)
+        sums = np.empty((len(weights), len(self.places)), precision)
+        if IS_COMPILED:
+            field = profile.code, profile.numbers[precision], self.stations
+            _native.weigh(factors, *field, baselines, offsets, self.places, sums)
+            return sums
+        for start in range(0, len(self.places), size := BLOCK_ENTRIES // count + 1):
+            block = slice(start, start + size)
+            distances = cdist(self.stations, self.places[block]).astype(precision, copy=False)
+            sums[:, block] = offsets + factors @ (profile(distances) - baselines)
+        return sums
+
+
+def quadratic(symmetric: Matrix, vectors: NDArray[Any]) -> NDArray[Any]:
+    """x'·A·x for each column x, in its precision. Only A's lower triangle is read."""
+    lower = (2 * np.tril(symmetric, -1) + np.diag(symmetric.diagonal())).astype(vectors.dtype)
+    totals = np.empty((1, vectors.shape[1]), vectors.dtype)
+    if IS_COMPILED:
+        _native.quadratic(lower, np.ascontiguousarray(vectors), totals)
+    else:
+        np.einsum("ij,ij->j", lower @ vectors, vectors, out=totals[0])
+    return totals.ravel()
