@@ -27,8 +27,8 @@ from hazefield.storage.ledger import Step
 from hazefield.storage.objects import FolderStore
 from hazefield.workers.celery_app import queue_of
 from hazefield.workers.execution import describe
+from hazefield.workers.intake.problems import input_problems
 from hazefield.workers.project import Project
-from hazefield.workers.steps.ingest import input_problems
 
 logger = logging.getLogger("hazefield")
 

@@ -6,12 +6,13 @@ The cuts follow from the sites seen so far in the span, so a replay makes the sa
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hazefield.pipeline.areas import Area
-from hazefield.pipeline.arrays import Indices, Mask
+from hazefield.pipeline.arrays import Indices, Mask, Vector
 from hazefield.pipeline.assimilation import assimilate
 from hazefield.pipeline.belief import Belief
 from hazefield.pipeline.calibration.report import Calibrated
@@ -50,11 +51,8 @@ class Mosaic:
     def is_exact(self) -> bool:
         return len(self.areas) == 1
 
-    def each(self, change: Callable[[Belief], Belief]) -> Self:
-        return replace(self, beliefs=tuple(map(change, self.beliefs)))
-
     def ahead(self, days: int = 1) -> Self:
-        return self.each(lambda belief: belief.ahead(days))
+        return replace(self, beliefs=tuple(belief.ahead(days) for belief in self.beliefs))
 
     def joined_by(self, places: Places) -> "Mosaic":
         beliefs = (b.joined_by(places[area.hears(places)]) for area, b in self._pairs)
@@ -93,7 +91,8 @@ class Mosaic:
         self, readings: DayReadings, screen: bool, exact_up_to: int = EXACT_UP_TO
     ) -> tuple["Mosaic", Outcome]:
         """One day on. Each reading is judged by its home area."""
-        mosaic = self._cut_for(readings.places, exact_up_to)
+        network = self.network.united(readings.places)
+        mosaic = self._cut_for(network, exact_up_to)
         if mosaic.is_exact:
             belief, outcome = assimilate(self.beliefs[0], readings, screen)
             return Mosaic.of(belief), outcome
@@ -103,17 +102,18 @@ class Mosaic:
             belief, outcome = assimilate(belief, readings[heard], screen)
             beliefs.append(belief)
             parts.append(
-                (np.flatnonzero(heard), homes[heard] == number, replace(outcome, innovation=None))
+                _Part(
+                    np.flatnonzero(heard), homes[heard] == number, replace(outcome, innovation=None)
+                )
             )
-        network = self.network.united(readings.places)
         return Mosaic(network, mosaic.areas, tuple(beliefs)), _gathered(readings, parts)
 
     @cached_property
     def _pairs(self) -> list[tuple[Area, Belief]]:
         return list(zip(self.areas, self.beliefs, strict=True))
 
-    def _cut_for(self, places: Places, exact_up_to: int) -> Self:
-        network = self.network.united(places)
+    def _cut_for(self, network: Places, exact_up_to: int) -> Self:
+        """For the network that this one is about to grow into."""
         if len(network) <= exact_up_to or network is self.network:
             return self
 
@@ -129,27 +129,51 @@ class Mosaic:
         return self.within(list(parts()))
 
 
-def _gathered(readings: DayReadings, parts: Sequence[tuple[Indices, Mask, Outcome]]) -> Outcome:
-    """From each area's readings, which of them are at home in it, and its outcome."""
-    scale, table = parts[0][2].ahead.scale, np.zeros((10, len(readings.values)))
+class _Part(NamedTuple):
+    heard: Indices  # the day's readings that an area took in
+    is_home: Mask  # those of them that it judges
+    outcome: Outcome
+
+
+def _gathered(readings: DayReadings, parts: Sequence[_Part]) -> Outcome:
+    scale = parts[0].outcome.ahead.scale
+    order = np.concatenate([part.heard[part.is_home] for part in parts]).argsort()
+
+    def gather(column: Callable[[Outcome], NDArray[Any]]) -> NDArray[Any]:
+        return np.concatenate([column(part.outcome)[part.is_home] for part in parts])[order]
+
+    def law(of: Callable[[Outcome], Predictive]) -> Predictive:
+        return Predictive(gather(lambda o: of(o).location), gather(lambda o: of(o).variance), scale)
+
+    def limits(outcome: Outcome) -> Vector:
+        given = outcome.readings.limits
+        return np.full(len(outcome.used), np.nan) if given is None else given
+
+    stand_ins = StandIns(
+        scale,
+        values=gather(lambda o: o.readings.on_scale(scale)[0]),
+        variance=gather(lambda o: o.readings.on_scale(scale)[1]),
+    )
+    values = gather(lambda o: o.readings.values)
+    return Outcome(
+        readings=replace(readings, values=values, limits=gather(limits), stand_ins=stand_ins),
+        used=gather(lambda o: o.used),
+        ahead=law(lambda o: o.ahead),
+        left_out=law(lambda o: o.left_out),
+        surprise=gather(lambda o: o.surprise),
+        innovation=None,
+        calibrated=_calibrated(parts),
+    )
+
+
+def _calibrated(parts: Sequence[_Part]) -> Calibrated | None:
     monitors, rows = [], []
     for heard, is_home, outcome in parts:
-        taken, laws = outcome.readings, (outcome.ahead, outcome.left_out)
-        limits = np.full(len(heard), np.nan) if taken.limits is None else taken.limits
-        columns = [taken.values, limits, *taken.on_scale(scale), outcome.used, outcome.surprise]
-        columns += [part for law in laws for part in (law.location, law.variance)]
-        table[:, heard[is_home]] = np.array(columns)[:, is_home]
         if found := outcome.calibrated:
-            own = is_home[taken.needs_calibration]
-            monitors.append([getattr(found, field.name)[own] for field in fields(found)])
-            rows.append(heard[taken.needs_calibration][own])
-    values, limits, z, doubt, used, surprise = table[:6]
-    calibrated = None
-    if monitors:
-        order = np.concatenate(rows).argsort()
-        calibrated = Calibrated(
-            *(np.concatenate(column)[order] for column in zip(*monitors, strict=True))
-        )
-    taken = replace(readings, values=values, limits=limits, stand_ins=StandIns(scale, z, doubt))
-    ahead, left_out = (Predictive(table[n], table[n + 1], scale) for n in (6, 8))
-    return Outcome(taken, used > 0, ahead, left_out, surprise, None, calibrated)
+            is_monitor = outcome.readings.needs_calibration
+            monitors.append([getattr(found, f.name)[is_home[is_monitor]] for f in fields(found)])
+            rows.append(heard[is_monitor & is_home])
+    if not monitors:
+        return None
+    order = np.concatenate(rows).argsort()
+    return Calibrated(*(np.concatenate(column)[order] for column in zip(*monitors, strict=True)))

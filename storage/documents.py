@@ -3,6 +3,7 @@
 from datetime import date
 from typing import Any
 
+from hazefield.pipeline.settings import Settings
 from hazefield.pipeline.stations import Station
 from hazefield.storage import schema
 from hazefield.storage.database import Transaction
@@ -22,6 +23,11 @@ def revise(transaction: Transaction, name: str, body: Any, source: str, at: floa
     change = transaction.new_change(source, at)
     transaction.insert(schema.documents, {"name": name, "change": change, "body": body})
     return True
+
+
+def stored_settings(transaction: Transaction) -> Settings:
+    """The project file as it was last ingested."""
+    return Settings.model_validate(read(transaction, "settings"))
 
 
 def put_blob(transaction: Transaction, digest: str, content: bytes) -> None:

@@ -20,8 +20,8 @@ from hazefield.pipeline.risk.standards import Limits
 from hazefield.pipeline.risk.summary import PeriodDraws
 from hazefield.pipeline.risk.windows import usable_values, windows
 from hazefield.pipeline.walk import fingerprints
+from hazefield.workers.publishing import Rendering
 from hazefield.workers.snapshot import Snapshot
-from hazefield.workers.steps.publishing import Rendering
 
 
 class PeriodRun:

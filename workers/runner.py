@@ -9,14 +9,15 @@ from hazefield.pipeline.errors import InputError
 from hazefield.storage import leases, ledger, schema
 from hazefield.storage.leases import Lease
 from hazefield.storage.ledger import Step
+from hazefield.workers import release
 from hazefield.workers.execution import StepFunction, claim_next, describe, perform, start
+from hazefield.workers.fit_schedule import schedule_fits
 from hazefield.workers.planner import FEEDERS, Job, JobKey, Scope, plan
 from hazefield.workers.project import Project
+from hazefield.workers.publishing import mark_missing_files
 from hazefield.workers.pulls.schedule import pulled_feeds
-from hazefield.workers.steps import release
-from hazefield.workers.steps.alert import watch_feeds
+from hazefield.workers.silence import watch_feeds
 from hazefield.workers.steps.ingest import ingest
-from hazefield.workers.steps.publishing import mark_missing_files
 from hazefield.workers.work import Work
 
 PATIENCE_SECONDS = 15
@@ -76,7 +77,7 @@ class Runner:
         """Ingest, and fit if there are no parameters for the model that the project asks for."""
         self.ingest()
         with self.project.database.writing() as transaction:
-            release.schedule_fits(transaction)
+            schedule_fits(transaction)
         self.drain(Scope(steps=[Step.FIT]))
 
     def drain(self, scope: Scope) -> None:

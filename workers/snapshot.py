@@ -15,7 +15,6 @@ from hazefield.pipeline.days import Span, quarter_end, span_of
 from hazefield.pipeline.errors import InputError
 from hazefield.pipeline.grid import Grid, load_grid
 from hazefield.pipeline.inputs import Inputs
-from hazefield.pipeline.settings import Settings
 from hazefield.pipeline.stations import StationList
 from hazefield.pipeline.zones import Zone, load_zones
 from hazefield.storage import documents, layers, readings, schema, versions
@@ -47,7 +46,7 @@ class Snapshot:
         with project.database.reading() as transaction:
             self.head = transaction.head()
             self.as_of: int = self.head.sequence
-            self.settings = Settings.model_validate(documents.read(transaction, "settings"))
+            self.settings = documents.stored_settings(transaction)
             self.stations = StationList(documents.read_stations(transaction))
             change = transaction.last(schema.changes)
             self.change = (change.change, change.at) if change else (0, 0)

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from hazefield.ops.cli import options
-from hazefield.ops.cli.calibrated import calibrated
 from hazefield.ops.cli.console import Console
 from hazefield.pipeline.errors import InputError
 
@@ -94,4 +93,4 @@ def predict(
         )
 
 
-COMMANDS = [fit, predict, calibrated]
+COMMANDS = [fit, predict]

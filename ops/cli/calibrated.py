@@ -86,3 +86,6 @@ def _lines(monitor: dict[str, Any], limit: float) -> Iterator[str]:
             "R² {r_squared:.2f}, W {expanded_uncertainty:.0%} at {limit:g} µg/m³: {verdict}"
         ).format(name=name, limit=limit, verdict=VERDICTS[test["passes"]], **test)
     yield ""
+
+
+COMMANDS = [calibrated]

@@ -11,11 +11,13 @@ from hazefield import __version__
 from hazefield.ops.cli import (
     analysis,
     archive,
+    calibrated,
     duty,
+    export,
     night,
+    plot,
     services,
     setup,
-    show,
     summary,
     validate,
 )
@@ -55,7 +57,19 @@ def hazefield() -> None:
     """Nightly air-quality maps, with uncertainty and exceedance risk, from station feeds."""
 
 
-for module in (setup, night, analysis, validate, summary, show, archive, duty, services):
+for module in (
+    setup,
+    night,
+    analysis,
+    calibrated,
+    validate,
+    summary,
+    plot,
+    export,
+    archive,
+    duty,
+    services,
+):
     for command in module.COMMANDS:
         hazefield.add_command(command)
 

@@ -56,7 +56,12 @@ project_files = click.option(
 )
 first_day = click.option("--from", "first", type=DAY, help="The first day.")
 last_day = click.option("--to", "last", type=DAY, help="The last day, inclusive.")
+which_day = click.argument("day", type=DAY, required=False, metavar="[DATE]")
 as_json = click.option("--json", "is_json", is_flag=True, help="Print JSON.")
+
+
+def several_days(command: Callable[..., None]) -> Callable[..., None]:
+    return project_file(first_day(last_day(click.pass_obj(command))))
 
 
 class FailureError(Exception):
@@ -112,3 +117,8 @@ def write_whole(path: Path, content: bytes) -> None:
         raise InputError(f"{path} cannot be written: {error.strerror}. Choose another.") from None
     finally:
         partial.unlink(missing_ok=True)
+
+
+def save(console: Console, path: Path, content: bytes) -> None:
+    write_whole(path, content)
+    console.print(str(path))

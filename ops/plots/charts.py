@@ -14,8 +14,8 @@ from hazefield.ops.plots.scales import UNIT, pollutant_label
 from hazefield.ops.plots.style import BLUE, INK, MUTED, WARM, new_figure
 from hazefield.pipeline.health import WINDOW_DAYS
 from hazefield.pipeline.settings import Settings
-from hazefield.workers.tools.diagnostics import Variograms
 from hazefield.workers.tools.series import Degrees, Point
+from hazefield.workers.tools.variograms import Variograms
 
 READINGS: dict[str, dict[str, Any]] = {
     "used": {"marker": "o", "color": INK, "label": "reading"},
@@ -75,7 +75,7 @@ def variogram_figure(settings: Settings, found: Variograms) -> Figure:
     left, right = figure.subplots(1, 2, sharex=True)
     sizes, pooled = 6 + 40 * found.pairs / found.pairs.max(), found.pooled
     km = np.linspace(0, found.lags_km[-1] * 1.05, 200)
-    curve = pooled.nugget + pooled.sill * (1 - np.exp(-2 * km / pooled.range_km))
+    curve = pooled.semivariance(km)
     fit = f"nugget {pooled.nugget:.3g}, sill {pooled.sill:.3g}, range {pooled.range_km:.4g} km"
     left.scatter(found.lags_km, found.of_readings, sizes, INK, label="readings", zorder=3)
     left.plot(km, curve, color=BLUE, label=f"pooled exponential:\n{fit}")

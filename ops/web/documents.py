@@ -18,8 +18,8 @@ from hazefield.storage.revisions import DAILY, FORECAST, RISK, SUMMARY
 from hazefield.workers.project import Project
 from hazefield.workers.tools import geography, monitors, published
 from hazefield.workers.tools.alerts import list_alerts
-from hazefield.workers.tools.diagnostics import health_by_day
 from hazefield.workers.tools.explanation import explain
+from hazefield.workers.tools.health import health_by_day
 from hazefield.workers.tools.published import AbsentError, Map
 from hazefield.workers.tools.status import status_of
 

@@ -18,7 +18,7 @@ from hazefield.pipeline.calibration.terms import TERMS, Layout, term_weights, te
 from hazefield.pipeline.kalman.likelihood import Observed, likelihood
 from hazefield.pipeline.models.optimise import Unknown, maximise
 from hazefield.pipeline.models.protocol import Estimate
-from hazefield.pipeline.models.transform import rounded
+from hazefield.pipeline.stored import rounded
 from hazefield.pipeline.threads import in_threads
 
 BLOCK_MONITORS = 10

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from hazefield.pipeline.models.transform import Stored
+from hazefield.pipeline.stored import Stored
 
 Share = Annotated[float, Field(gt=0)]
 

@@ -22,7 +22,8 @@ from hazefield.pipeline.geostat.ordinary import krige
 from hazefield.pipeline.geostat.polish import CELLS, Lattice
 from hazefield.pipeline.geostat.sample import Sample
 from hazefield.pipeline.geostat.variograms import Isotropic, pure_nugget
-from hazefield.pipeline.models.transform import Predictive, Stored, Transform, rounded
+from hazefield.pipeline.models.transform import Predictive, Transform
+from hazefield.pipeline.stored import Stored, rounded
 
 FEWEST_STATIONS = 4
 MOST_SCORED_DAYS = 48

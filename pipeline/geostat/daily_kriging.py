@@ -1,13 +1,15 @@
 """The baseline: ordinary kriging, day by day, with one exponential variogram for all days."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
 from scipy.optimize import nnls
 
 from hazefield.pipeline.arrays import Matrix, Vector
-from hazefield.pipeline.geostat.matern import matern
+from hazefield.pipeline.geostat.ordinary import Semivariances
+from hazefield.pipeline.geostat.variograms import Isotropic, pure_nugget, rise
 from hazefield.pipeline.history import History, as_table, network_of
 from hazefield.pipeline.places import Places
 
@@ -15,57 +17,69 @@ LAG_COUNT = 15
 
 
 @dataclass(frozen=True)
-class Variogram:
-    """γ(d) = nugget + sill · (1 − exp(−2d/r))."""
+class Lags:
+    """A network's pairs of sites that share a day, in equal classes of distance."""
 
-    nugget: float
-    sill: float
-    range_km: float
+    network: Places
+    days_shared: Matrix  # for each pair, once
+    distance_km: Matrix
+    reach_km: float
 
-    def covariance(self, a: Places, b: Places) -> Matrix:
-        return self.sill * matern(a.distance_km(b), self.range_km, 0.5)
+    @classmethod
+    def of(cls, history: History) -> Self | None:
+        """None unless stations at two spots report on the same day."""
+        network = network_of(history)
+        present = np.isfinite(as_table(history, network)).astype(np.float64)
+        shared, distance = np.triu(present.T @ present, 1), network.distance_km(network)
+        if not len(apart := distance[shared * distance > 0]):
+            return None
+        return cls(network, shared, distance, max(distance.max() / 2, apart.min() * 1.01))
+
+    @cached_property
+    def counts(self) -> Vector:
+        """Of pairs of readings, in each class that has any."""
+        counts = self._totals(self.days_shared)
+        return counts[counts > 0]
+
+    def mean(self, of_pairs: Matrix) -> Vector:
+        return self._per_pair(self.days_shared * of_pairs)
+
+    def semivariance(self, history: History) -> Vector:
+        """Matheron's estimate, for the same readings or others that stand in for them."""
+        table = as_table(history, self.network)
+        values = np.nan_to_num(table)
+        squares = (values**2).T @ np.isfinite(table)
+        return self._per_pair(np.triu((squares + squares.T) / 2 - values.T @ values, 1))
+
+    def _totals(self, sums: Matrix) -> Vector:
+        classes = (self.distance_km / self.reach_km * LAG_COUNT).astype(np.intp)
+        return np.bincount(classes.ravel(), sums.ravel())[:LAG_COUNT].astype(np.float64)
+
+    def _per_pair(self, sums: Matrix) -> Vector:
+        return self._totals(sums)[self._totals(self.days_shared) > 0] / self.counts
 
 
-def pooled_variogram(history: History) -> Variogram:
-    """Matheron's estimate over same-day pairs, fitted with weights pairs / distance."""
-    network = network_of(history)
-    table = as_table(history, network)
-    values, present = np.nan_to_num(table), np.isfinite(table).astype(np.float64)
-    upper = np.triu_indices(len(network), 1)
-    squares = (values**2).T @ present
-    halves = ((squares + squares.T) / 2 - values.T @ values)[upper]
-    pairs = (present.T @ present)[upper]
-    distance = network.distance_km(network)[upper]
-    if not pairs.any() or distance.max() == 0:
-        return Variogram(max(float(values[present > 0].var()), 1e-12), 0, 1)
+def pooled_variogram(history: History) -> Isotropic:
+    """Fitted with weights pairs / distance."""
+    if not (lags := Lags.of(history)):
+        return pure_nugget(max(float(np.concatenate([r.values for r in history]).var()), 1e-12))
+    km, semivariance, reach = lags.mean(lags.distance_km), lags.semivariance(history), lags.reach_km
+    weights = np.sqrt(lags.counts / np.maximum(km, reach / LAG_COUNT / 2))
 
-    reach = max(distance.max() / 2, distance[pairs > 0].min() * 1.01)
-    lag = (distance / reach * LAG_COUNT).astype(np.intp)
-    counts, sums, lengths = (
-        np.bincount(lag, weights)[:LAG_COUNT] for weights in (pairs, halves, pairs * distance)
-    )
-    used = counts > 0
-    lags, semivariance = lengths[used] / counts[used], sums[used] / counts[used]
-    weights = np.sqrt(counts[used] / np.maximum(lags, reach / LAG_COUNT / 2))
-
-    def fit_at(range_km: float) -> tuple[float, Variogram]:
-        basis = np.column_stack([np.ones(len(lags)), 1 - matern(lags, range_km, 0.5)])
+    def fit_at(range_km: float) -> tuple[float, Isotropic]:
+        basis = np.column_stack([np.ones(len(km)), rise("exponential", km / range_km)])
         (nugget, sill), misfit = nnls(basis * weights[:, None], semivariance * weights)
-        return misfit, Variogram(max(nugget, 1e-6 * sill, 1e-12), sill, range_km)
+        nugget = max(nugget, 1e-6 * sill, 1e-12)
+        return misfit, Isotropic(shape="exponential", nugget=nugget, sill=sill, range_km=range_km)
 
     candidates = map(fit_at, np.geomspace(reach / 50, reach * 10, 80).tolist())
     return min(candidates, key=lambda candidate: candidate[0])[1]
 
 
 def ordinary_kriging(
-    variogram: Variogram, known: Places, values: Vector, at: Places
+    variogram: Isotropic, known: Places, values: Vector, at: Places
 ) -> tuple[Vector, Vector]:
-    """The mean and variance of a new reading at each place."""
-    covariance = variogram.covariance(known, known) + variogram.nugget * np.eye(len(known))
-    cross = variogram.covariance(known, at)
-    factor = cho_factor(covariance, lower=True)
-    simple, unit = cho_solve(factor, cross), cho_solve(factor, np.ones(len(known)))
-    shortfall = 1 - simple.sum(axis=0)
-    mean = values @ simple + shortfall * (values @ unit) / unit.sum()
-    explained = np.sum(cross * simple, axis=0) - shortfall**2 / unit.sum()
-    return mean, np.maximum(variogram.sill + variogram.nugget - explained, 0)
+    """The mean and variance of a new reading at each place, by distances through the earth."""
+    among, to_targets = (variogram.semivariance(known.distance_km(to)) for to in (known, at))
+    np.fill_diagonal(among, 0)
+    return Semivariances(among).krige(values, to_targets)

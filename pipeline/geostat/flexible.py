@@ -17,7 +17,7 @@ from scipy.ndimage import map_coordinates
 
 from hazefield.pipeline.arrays import Indices, Matrix
 from hazefield.pipeline.geostat.variograms import Variogram
-from hazefield.pipeline.models.transform import rounded
+from hazefield.pipeline.stored import rounded
 
 Length = Annotated[float, Field(gt=0)]
 Rows = tuple[tuple[float, ...], ...]

@@ -15,7 +15,7 @@ from hazefield.pipeline.geostat.empirical import Empirical
 from hazefield.pipeline.geostat.flexible import Flexible, quadratic_forms
 from hazefield.pipeline.geostat.names import IsotropicShape
 from hazefield.pipeline.geostat.variograms import Isotropic, rise
-from hazefield.pipeline.models.transform import rounded
+from hazefield.pipeline.stored import rounded
 
 FEWEST_CLASSES = 3
 RANGE_IN_LONGEST_LAGS = (0.02, 6.0)

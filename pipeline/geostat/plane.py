@@ -6,8 +6,8 @@ import numpy as np
 from pydantic import Field
 
 from hazefield.pipeline.arrays import Matrix
-from hazefield.pipeline.models.transform import Stored, rounded
 from hazefield.pipeline.places import Places, earth_centred_km
+from hazefield.pipeline.stored import Stored, rounded
 
 MEAN_RADIUS_KM = 6371.0
 

@@ -11,7 +11,7 @@ from pydantic import Field
 from scipy.spatial.distance import cdist
 
 from hazefield.pipeline.arrays import Matrix, Vector
-from hazefield.pipeline.models.transform import Stored, rounded
+from hazefield.pipeline.stored import Stored, rounded
 
 CELLS = (5, 4)
 MOST_SWEEPS = 10

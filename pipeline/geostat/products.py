@@ -1,8 +1,9 @@
 """The two products on which a map spends its time, compiled where possible and else by NumPy.
 
-The compiled ones never hold all the covariances at once, and skip the zeros that end a row.
+Neither way holds all the covariances at once, and both skip the zeros that end a row of weights.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -21,7 +22,7 @@ else:
     IS_COMPILED = True
 
 DIMENSIONS = 4
-BLOCK_ENTRIES = 100_000
+BLOCK_ENTRIES, BAND_ROWS = 100_000, 90
 
 
 @dataclass(frozen=True)
@@ -64,11 +65,23 @@ class Layout:
             field = profile.code, profile.numbers[precision], self.stations
             _native.weigh(factors, *field, baselines, offsets, self.places, sums)
             return sums
+        bands = list(_bands(factors))
         for start in range(0, len(self.places), size := BLOCK_ENTRIES // count + 1):
             block = slice(start, start + size)
             distances = cdist(self.stations, self.places[block]).astype(precision, copy=False)
-            sums[:, block] = offsets + factors @ (profile(distances) - baselines)
-        return sums
+            values = profile(distances)
+            if typical is not None:
+                values -= baselines
+            for rows, length in bands:
+                np.matmul(factors[rows, :length], values[:length], out=sums[rows, block])
+        return sums if typical is None else np.add(sums, offsets, out=sums)
+
+
+def _bands(matrix: NDArray[Any]) -> Iterator[tuple[slice, int]]:
+    """Groups of rows, and their length without the zeros that end them all."""
+    for start in range(0, len(matrix), BAND_ROWS):
+        rows = slice(start, start + BAND_ROWS)
+        yield rows, np.flatnonzero(matrix[rows].any(axis=0)).max(initial=0) + 1
 
 
 def quadratic(symmetric: Matrix, vectors: NDArray[Any]) -> NDArray[Any]:

@@ -34,7 +34,8 @@ class Exponential(Profile):
 
     def __call__(self, distance: NDArray[Any]) -> NDArray[Any]:
         variance, rate = self.numbers[distance.dtype][0]
-        values: NDArray[Any] = np.exp(distance * -rate)
+        values: NDArray[Any] = distance * -rate
+        np.exp(values, out=values)
         values *= variance
         return values
 

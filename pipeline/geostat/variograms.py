@@ -22,7 +22,7 @@ from hazefield.pipeline.arrays import Matrix
 from hazefield.pipeline.geostat.matern import matern
 from hazefield.pipeline.geostat.names import IsotropicShape
 from hazefield.pipeline.geostat.profiles import Exponential, Profile, Table
-from hazefield.pipeline.models.transform import Stored, rounded
+from hazefield.pipeline.stored import Stored, rounded
 
 
 class Variogram(Stored):
@@ -53,6 +53,10 @@ class Isotropic(Variogram):
     def structure(self, east_km: Matrix, north_km: Matrix) -> Matrix:
         distance = np.sqrt(east_km**2 + north_km**2)
         return self.sill * rise(self.shape, distance / self.range_km, self.smoothness)
+
+    def semivariance(self, distance: Matrix) -> Matrix:
+        """Between two readings, so with the nugget also at no distance."""
+        return self.nugget + self.structure(distance, np.zeros(1))
 
     def covariance(self, distance: Matrix) -> Matrix:
         """Without the nugget, of a shape that has a plateau."""

@@ -38,6 +38,13 @@ class Component(Protocol):
         """The covariance that the state does not carry; without `b`, its diagonal at `a`."""
 
 
+class WhollyInState:
+    """A base for components that leave no remainder."""
+
+    def remainder(self, a: Places, b: Places | None = None) -> Matrix:
+        return np.zeros(len(a) if b is None else (len(a), len(b)))
+
+
 @runtime_checkable
 class BySite(Protocol):
     """A component whose entries are the sites of a network."""

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from hazefield.pipeline.arrays import Matrix, Vector
-from hazefield.pipeline.kalman.system import Gaussian
+from hazefield.pipeline.kalman.system import Gaussian, WhollyInState
 from hazefield.pipeline.places import Places
 
 Basis = Callable[[Places], Matrix]
@@ -18,7 +18,7 @@ def everywhere(at: Places) -> Matrix:
 
 
 @dataclass(frozen=True)
-class Effects:
+class Effects(WhollyInState):
     """Independent coefficients, one for each column of the basis. Only lasting ones have a mean."""
 
     basis: Basis
@@ -38,6 +38,3 @@ class Effects:
 
     def loading(self, at: Places) -> Matrix:
         return self.basis(at)
-
-    def remainder(self, a: Places, b: Places | None = None) -> Matrix:
-        return np.zeros(len(a) if b is None else (len(a), len(b)))

@@ -11,8 +11,8 @@ from hazefield.pipeline.calibration.comparison import compare
 from hazefield.pipeline.calibration.fit import fit_calibration
 from hazefield.pipeline.history import DayReadings, History, StandIns, network_of
 from hazefield.pipeline.models.protocol import CalibratingModel, Estimate, Fitted, Model
-from hazefield.pipeline.models.transform import rounded
 from hazefield.pipeline.mosaic import Mosaic
+from hazefield.pipeline.stored import rounded
 from hazefield.pipeline.update import Outcome
 
 Fitter = Callable[[History], Fitted]

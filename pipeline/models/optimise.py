@@ -10,7 +10,7 @@ from scipy.special import expit, logit
 
 from hazefield.pipeline.arrays import Matrix, Progress, Vector
 from hazefield.pipeline.models.protocol import Estimate
-from hazefield.pipeline.models.transform import rounded
+from hazefield.pipeline.stored import rounded
 
 PRIOR_SD = 1.5
 MOST_ITERATIONS = 100

@@ -11,9 +11,9 @@ from hazefield.pipeline.arrays import Progress, silent
 from hazefield.pipeline.errors import FileError, InputError
 from hazefield.pipeline.history import History, network_of
 from hazefield.pipeline.models.protocol import CalibratingModel, Fitted, Model
-from hazefield.pipeline.models.transform import rounded
 from hazefield.pipeline.screening.rules import without_spikes
 from hazefield.pipeline.settings import Settings
+from hazefield.pipeline.stored import rounded
 
 FORMAT_VERSION = 1
 FIT_DAYS = 366

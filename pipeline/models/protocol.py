@@ -10,8 +10,9 @@ from hazefield.pipeline.arrays import Mask, Vector
 from hazefield.pipeline.calibration.parameters import Calibration
 from hazefield.pipeline.history import DayReadings
 from hazefield.pipeline.kalman.system import Component, Gaussian, System
-from hazefield.pipeline.models.transform import Stored, Transform
+from hazefield.pipeline.models.transform import Transform
 from hazefield.pipeline.places import Places
+from hazefield.pipeline.stored import Stored
 
 
 class Model(Stored):

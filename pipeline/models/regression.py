@@ -11,10 +11,11 @@ from pydantic import Field
 from hazefield.pipeline.arrays import Mask, Matrix, Vector
 from hazefield.pipeline.covariates.names import area_share, is_area_share, is_lagged, unlagged
 from hazefield.pipeline.history import History
-from hazefield.pipeline.kalman.system import Gaussian
-from hazefield.pipeline.models.transform import Stored, rounded
+from hazefield.pipeline.kalman.system import Gaussian, WhollyInState
+from hazefield.pipeline.models.transform import Transform
 from hazefield.pipeline.places import Places
 from hazefield.pipeline.settings import ModelSettings
+from hazefield.pipeline.stored import Stored, rounded
 
 INTERCEPT_VARIANCE = 1.0
 SLOPE_VARIANCE = 0.25**2
@@ -128,8 +129,16 @@ class Regressors(Stored):
         return beyond
 
 
+def scale_and_regressors(
+    history: History, network: Places, settings: ModelSettings, threshold: float
+) -> tuple[Transform, Regressors]:
+    values = np.concatenate([readings.values for readings in history])
+    scale = Transform.suited_to(values, threshold, settings.transform == "shifted-log")
+    return scale, Regressors.suited_to(history, network, scale.forward(values).mean(), settings)
+
+
 @dataclass(frozen=True)
-class Regression:
+class Regression(WhollyInState):
     """The coefficients as a lasting component with a weak prior."""
 
     regressors: Regressors
@@ -148,12 +157,9 @@ class Regression:
     def loading(self, at: Places) -> Matrix:
         return self.regressors.design(at)
 
-    def remainder(self, a: Places, b: Places | None = None) -> Matrix:
-        return np.zeros(len(a) if b is None else (len(a), len(b)))
-
 
 @dataclass(frozen=True)
-class Seasons:
+class Seasons(WhollyInState):
     """Annual harmonics. Their coefficients are filtered, so a day's trend uses no later day."""
 
     harmonics: int
@@ -177,9 +183,6 @@ class Seasons:
         years = (at.day - NEW_YEAR).days / YEAR_DAYS
         angles = 2 * np.pi * years * np.arange(1, self.harmonics + 1)
         return np.tile(np.append(np.cos(angles), np.sin(angles)), (len(at), 1))
-
-    def remainder(self, a: Places, b: Places | None = None) -> Matrix:
-        return np.zeros(len(a) if b is None else (len(a), len(b)))
 
 
 def _raw(name: str, at: Places) -> Vector:

@@ -6,21 +6,11 @@ from functools import cached_property
 from typing import Annotated, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
 from scipy.special import ndtr, ndtri
 
 from hazefield.pipeline.arrays import Vector
-
-
-class Stored(BaseModel):
-    """A part of a parameter document."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
-
-def rounded(value: float) -> float:
-    """Parameters are stored to seven digits, which hides rounding noise between machines."""
-    return float(f"{value:.7g}")
+from hazefield.pipeline.stored import Stored, rounded
 
 
 class Transform(Stored):

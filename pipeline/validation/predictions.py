@@ -12,7 +12,8 @@ from scipy.special import ndtri
 from hazefield.pipeline.arrays import Progress, Vector
 from hazefield.pipeline.days import each_day, span_of
 from hazefield.pipeline.errors import InputError
-from hazefield.pipeline.geostat.daily_kriging import Variogram, ordinary_kriging, pooled_variogram
+from hazefield.pipeline.geostat.daily_kriging import ordinary_kriging, pooled_variogram
+from hazefield.pipeline.geostat.variograms import Isotropic
 from hazefield.pipeline.history import DayReadings
 from hazefield.pipeline.inputs import Inputs
 from hazefield.pipeline.models.protocol import Model
@@ -73,7 +74,7 @@ def _nights(training: Inputs, model: Model) -> Iterator[Night]:
                 yield night
 
 
-def _rows(night: Night, truth: DayReadings, variogram: Variogram) -> Columns:
+def _rows(night: Night, truth: DayReadings, variogram: Isotropic) -> Columns:
     law, known = night.predictive(truth.places), night.readings
     mean, variance = ordinary_kriging(variogram, known.places, known.values, truth.places)
     plain = Predictive(mean, np.maximum(variance, 1e-12), law.scale.linear())

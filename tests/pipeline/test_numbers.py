@@ -10,7 +10,8 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 from hazefield.pipeline.days import DAY, last_day_affected_by, span_of
-from hazefield.pipeline.geostat.daily_kriging import Variogram, ordinary_kriging, pooled_variogram
+from hazefield.pipeline.geostat.daily_kriging import ordinary_kriging, pooled_variogram
+from hazefield.pipeline.geostat.variograms import Isotropic
 from hazefield.pipeline.models.transform import Predictive, Transform
 from hazefield.pipeline.places import Places
 from support import simulation
@@ -53,25 +54,33 @@ def test_crps_matches_the_log_normal_closed_form():
 @pytest.mark.parametrize(("range_km", "expected"), [(20, 30.305), (20 / 3, 32.276)])
 def test_the_range_is_r_in_exp_of_minus_two_d_over_r(range_km, expected):
     line = simulation.places(simulation.stations_at([(0, 0), (10, 0), (2.5, 0)]))
-    mean, _ = ordinary_kriging(
-        Variogram(0, 1, range_km), line[:2], np.array([20.0, 60.0]), line[2:]
-    )
+    variogram = Isotropic(shape="exponential", nugget=0, sill=1, range_km=range_km)
+    mean, _ = ordinary_kriging(variogram, line[:2], np.array([20.0, 60.0]), line[2:])
     assert mean[0] == pytest.approx(expected, abs=0.001)
 
 
 def test_distances_are_true_at_sixty_degrees_north():
     known, cell = Places.of([10.2, 10], [60, 60.1]), Places.of([10], [60])
     assert_allclose(cell.distance_km(known), [[11.160, 11.141]], atol=0.001)
-    mean, _ = ordinary_kriging(Variogram(0, 1, 50), known, np.array([20.0, 60.0]), cell)
+    mean, _ = ordinary_kriging(
+        Isotropic(shape="exponential", nugget=0, sill=1, range_km=50),
+        known,
+        np.array([20.0, 60.0]),
+        cell,
+    )
     assert mean[0] == pytest.approx(40, abs=0.05)
 
 
 def test_ordinary_kriging_solves_the_lagrange_system():
     places, values = simulation.places(simulation.scattered(9)), np.arange(7.0) ** 2
-    variogram, known, at = Variogram(2, 30, 80), places[:7], places[7:]
+    variogram, known, at = (
+        Isotropic(shape="exponential", nugget=2, sill=30, range_km=80),
+        places[:7],
+        places[7:],
+    )
     system = np.ones((8, 8))
-    system[:7, :7], system[7, 7] = variogram.covariance(known, known) + 2 * np.eye(7), 0
-    right = np.vstack([variogram.covariance(known, at), np.ones(2)])
+    system[:7, :7], system[7, 7] = 30 * np.exp(-known.distance_km(known) / 40) + 2 * np.eye(7), 0
+    right = np.vstack([30 * np.exp(-known.distance_km(at) / 40), np.ones(2)])
     weights = np.linalg.solve(system, right)
     mean, variance = ordinary_kriging(variogram, known, values, at)
     assert_allclose(mean, values @ weights[:7])

@@ -9,10 +9,11 @@ import pytest
 from hazefield.pipeline.arrays import silent
 from hazefield.storage import leases, schema
 from hazefield.storage.ledger import Step
+from hazefield.workers import release
 from hazefield.workers.execution import claim_next, perform, start
 from hazefield.workers.planner import Scope
 from hazefield.workers.runner import Runner
-from hazefield.workers.steps import publish, release
+from hazefield.workers.steps import publish
 from support.services import hazefield, wait_for
 from support.simulation import day
 from support.site import Site, assert_same_products, load

@@ -2,13 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 
 from hazefield.pipeline import health
 from hazefield.pipeline.alerts.episodes import (
-    Episode,
-    Level,
     Signal,
     Signals,
     Subject,
@@ -17,18 +15,15 @@ from hazefield.pipeline.alerts.episodes import (
 )
 from hazefield.pipeline.alerts.settings import MOST_DAYS
 from hazefield.pipeline.days import DAY
-from hazefield.pipeline.punctuality import day_due
 from hazefield.pipeline.settings import Settings
-from hazefield.storage import documents, ledger, outbox, schema
-from hazefield.storage.database import Row, Transaction
+from hazefield.storage import ledger, outbox, schema
+from hazefield.storage.database import Row
 from hazefield.storage.ledger import Step
-from hazefield.storage.outbox import ALERTS, episode_of, subject_of
+from hazefield.storage.outbox import episode_of, subject_of
 from hazefield.workers.announcer import Announcer
-from hazefield.workers.project import Project
+from hazefield.workers.silence import SILENT_FEED
 from hazefield.workers.snapshot import Snapshot
 from hazefield.workers.work import Work
-
-SILENT_FEED = Subject("health", "silent-feed", "")
 
 
 @dataclass(frozen=True)
@@ -93,25 +88,3 @@ def _health(reports: Sequence[Row]) -> Evidence:
     errors = {row.day: row.errors for row in reports}
     signals = health.health_signals(health.Record.of(errors)) | health.drift_signals(errors)
     return Evidence(signals, reports[-1].day)
-
-
-def watch_feeds(transaction: Transaction, project: Project) -> None:
-    """Raise an alert when a deadline passes with no reading, and clear it when one comes."""
-    last = transaction.head().last_day
-    if last is None:
-        return
-    settings = Settings.model_validate(documents.read(transaction, "settings"))
-    row = transaction.last(
-        ALERTS,
-        ALERTS.c.cleared_on.is_(None),
-        ALERTS.c.kind == "health",
-        ALERTS.c.rule == SILENT_FEED.rule,
-    )
-    is_silent = last < day_due(project.clock(), settings)
-    announcer = Announcer(transaction, settings, project.today(), project.clock())
-    if is_silent and not row:
-        announcer.reconcile(SILENT_FEED, [Episode(last + DAY, last + DAY, Level.OCCURRING, {})], [])
-    elif row and not is_silent:
-        announcer.reconcile(
-            SILENT_FEED, [replace(episode_of(row), cleared=max(last, row.first_day))], [row]
-        )

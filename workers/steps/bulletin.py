@@ -11,8 +11,8 @@ from hazefield.pipeline.digests import digest
 from hazefield.pipeline.spreadsheet import csv_text
 from hazefield.storage import schema
 from hazefield.storage.revisions import BULLETIN
+from hazefield.workers.publishing import Edition, Rendering, publish_editions
 from hazefield.workers.snapshot import Snapshot
-from hazefield.workers.steps.publishing import Edition, Rendering, publish_editions
 from hazefield.workers.work import Work
 
 

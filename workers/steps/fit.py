@@ -11,8 +11,8 @@ from hazefield.pipeline.skill import recent_score
 from hazefield.storage import documents, ledger, versions
 from hazefield.storage.ledger import Step
 from hazefield.storage.versions import Candidate
+from hazefield.workers import fit_schedule
 from hazefield.workers.snapshot import Snapshot
-from hazefield.workers.steps import release
 from hazefield.workers.work import Work
 
 TRIAL_DAYS = 14
@@ -37,17 +37,17 @@ def fit(work: Work) -> None:
     reason = starts = None
     with work.project.database.reading() as transaction:
         if head.first_day and not settings.model.parameters:
-            reason = release.reason_to_fit_afresh(transaction, settings)
+            reason = fit_schedule.reason_to_fit_afresh(transaction, settings)
             if not reason and ledger.is_forced(transaction, Step.FIT):
                 reason, asked = "rebuild", documents.read(transaction, "refit")["starts"]
                 starts = asked and date.fromisoformat(asked)
     candidate = None
     if reason:
-        through = release.history_end(head)
+        through = fit_schedule.history_end(head)
         work.tell(f"Fitting the model on the days through {through}: {reason}.")
         document = estimate(snapshot, through, work.progress)
         days = (through - head.first_day).days + 1
-        basis = release.model_basis(settings)
+        basis = fit_schedule.model_basis(settings)
         candidate = Candidate(starts, "fitted", basis, through, days, reason, document)
     with work.committing() as transaction:
         if candidate and versions.in_force(transaction) == snapshot.versions:
@@ -65,10 +65,10 @@ def refit(work: Work) -> None:
     head, settings = snapshot.head, snapshot.settings
     with work.committing() as transaction:
         due = head.first_day and not settings.model.parameters
-        if not (due and release.refit_is_due(transaction, settings)):
+        if not (due and fit_schedule.refit_is_due(transaction, settings)):
             work.finish(transaction, work.days, snapshot.as_of)
             return
-    through = release.history_end(head)
+    through = fit_schedule.history_end(head)
     trial = through - DAY * (TRIAL_DAYS - 1)
     document = estimate(snapshot, trial - DAY, work.progress)
     inputs = snapshot.inputs(trial - WARM_UP, through)
@@ -82,7 +82,7 @@ def refit(work: Work) -> None:
             candidate = Candidate(
                 starts,
                 "fitted" if new <= current else "declined",
-                release.model_basis(settings),
+                fit_schedule.model_basis(settings),
                 through,
                 (through - head.first_day).days + 1,
                 reason,

@@ -9,6 +9,7 @@ from hazefield.pipeline.mapping import map_fields
 from hazefield.pipeline.netcdf import as_forecast, to_bytes, to_dataset
 from hazefield.pipeline.provenance import forecast_covariates
 from hazefield.storage.revisions import FORECAST
+from hazefield.workers.publishing import Edition, Rendering
 from hazefield.workers.replay import Replay
 from hazefield.workers.snapshot import Snapshot
 from hazefield.workers.steps.publish import (
@@ -17,7 +18,6 @@ from hazefield.workers.steps.publish import (
     provenance_of,
     publish_days,
 )
-from hazefield.workers.steps.publishing import Edition, Rendering
 from hazefield.workers.work import Work
 
 

@@ -9,13 +9,12 @@ from hazefield.pipeline.calibration.classes import calibration_notes
 from hazefield.pipeline.errors import InputError
 from hazefield.pipeline.settings import Settings
 from hazefield.pipeline.stations import Station
-from hazefield.storage import documents, schema
-from hazefield.storage.database import Transaction
+from hazefield.storage import documents
+from hazefield.workers import release
 from hazefield.workers.intake import covariates, feeds, geography, zones
 from hazefield.workers.intake import settings as project_file
 from hazefield.workers.pulls import schedule
-from hazefield.workers.steps import release
-from hazefield.workers.steps.alert import watch_feeds
+from hazefield.workers.silence import watch_feeds
 from hazefield.workers.work import Work
 
 PATIENCE_SECONDS = 3
@@ -56,6 +55,7 @@ def ingest(work: Work, patience: float) -> list[str]:
     for feed in settings.feeds:
         with noting_obstacles():
             geography.store_station_file(work, settings, feed, deadline)
+    # Once so that the feeds know who is listed, and again with the stations that they place.
     geography.merge_station_lists(work, settings, numbers)
     for feed, number in zip(settings.feeds, numbers, strict=True):
         feeds.store_feed(work, settings, feed, number, deadline)
@@ -98,15 +98,3 @@ def _sources(settings: Settings, numbers: list[int]) -> list[str]:
             *geography.station_source(feed, settings),
         ]
     return [source.key for source in sources] + list(schedule.pulled_feeds(settings))
-
-
-def input_problems(transaction: Transaction) -> tuple[list[str], list[str]]:
-    """What stands now: settings, pulls or whole files that cannot be used, then rejected rows."""
-    intake = documents.read(transaction, "intake") or {"obstacles": [], "strays": [], "sources": []}
-    files = schema.files
-    query = transaction.query(files, files.c.unreadable, files.c.problems).order_by(files.c.name)
-    rows = transaction.all(query.where(files.c.source.in_(intake["sources"])))
-    unusable = [problem for row in rows if row.unreadable for problem in row.problems]
-    rejected = [problem for row in rows if not row.unreadable for problem in row.problems]
-    failed = schedule.errors(transaction, intake["sources"])
-    return intake["obstacles"] + failed + unusable, intake["strays"] + rejected

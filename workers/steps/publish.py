@@ -10,9 +10,9 @@ from hazefield.pipeline.netcdf import to_bytes, to_dataset
 from hazefield.pipeline.provenance import caveats
 from hazefield.pipeline.walk import Night
 from hazefield.storage.revisions import DAILY
+from hazefield.workers.publishing import Edition, Rendering, publish_editions
 from hazefield.workers.replay import Replay
 from hazefield.workers.snapshot import Snapshot
-from hazefield.workers.steps.publishing import Edition, Rendering, publish_editions
 from hazefield.workers.work import Work
 
 LazyNight = Callable[[], Night]

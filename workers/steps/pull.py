@@ -22,7 +22,7 @@ SECONDS_PER_FEED = 600
 def pull(work: Work) -> None:
     """What a worker does unattended: the feeds that are due, as last stored."""
     with work.project.database.reading() as transaction:
-        settings = Settings.model_validate(documents.read(transaction, "settings"))
+        settings = documents.stored_settings(transaction)
     _pull_feeds(work, settings, waits=True)
 
 

@@ -12,8 +12,8 @@ from hazefield.pipeline.risk.indicators import StationRisks, station_risks
 from hazefield.pipeline.risk.maps import risk_fields
 from hazefield.pipeline.risk.windows import Window, windows
 from hazefield.storage.revisions import RISK
+from hazefield.workers.publishing import Edition, Rendering, publish_editions
 from hazefield.workers.snapshot import Snapshot
-from hazefield.workers.steps.publishing import Edition, Rendering, publish_editions
 from hazefield.workers.work import Work
 
 

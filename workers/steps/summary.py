@@ -4,8 +4,8 @@ from hazefield.pipeline.risk.periods import Period, last_scheduled
 from hazefield.pipeline.risk.standards import limits_of
 from hazefield.storage.revisions import SUMMARY
 from hazefield.workers.period import PeriodRun
+from hazefield.workers.publishing import Edition, publish_editions
 from hazefield.workers.snapshot import Snapshot
-from hazefield.workers.steps.publishing import Edition, publish_editions
 from hazefield.workers.work import Work
 
 

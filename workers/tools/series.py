@@ -63,6 +63,15 @@ def days_shown(project: Project, first: date | None, last: date | None) -> list[
     return each_day(max(first or min(until, newest) - YEAR, start), until)
 
 
+def days_mapped(project: Project, first: date | None, last: date | None, count: int) -> list[date]:
+    """By default `count` days, up to the newest map."""
+    newest = published.newest_day(project)
+    if first and first > newest:
+        raise InputError(f"The newest map is for {newest}. Give an earlier --from.")
+    days = days_shown(project, first, min(last or newest, newest))
+    return days if first else days[-count:]
+
+
 def series_at(project: Project, place: str | Degrees, days: Sequence[date]) -> list[Point]:
     """The place is a station's name, or a longitude and latitude."""
     position, measured = _position_by_day(project, place), None

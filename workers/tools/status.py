@@ -7,8 +7,8 @@ from typing import Any
 from hazefield.pipeline.punctuality import day_due
 from hazefield.storage import documents, leases, ledger, outbox, revisions, schema, versions
 from hazefield.storage.database import Row, Transaction
+from hazefield.workers.intake.problems import input_problems
 from hazefield.workers.project import Project
-from hazefield.workers.steps.ingest import input_problems
 
 Status = dict[str, Any]
 

@@ -19,9 +19,8 @@ from hazefield.pipeline.models.convolution.search import (
 )
 from hazefield.pipeline.models.estimation import coefficients_of
 from hazefield.pipeline.models.protocol import Fitted
-from hazefield.pipeline.models.regression import Regressors, Seasons
+from hazefield.pipeline.models.regression import Seasons, scale_and_regressors
 from hazefield.pipeline.models.territory import Territory, stored_points
-from hazefield.pipeline.models.transform import Transform
 from hazefield.pipeline.places import Places
 from hazefield.pipeline.settings import ModelSettings
 
@@ -67,13 +66,12 @@ def starting_model(
     history: History, network: Places, settings: ModelSettings, threshold: float
 ) -> ConvolutionModel:
     """With one kernel. The starts also centre the weak priors."""
-    values = np.concatenate([readings.values for readings in history])
-    scale = Transform.suited_to(values, threshold, settings.transform == "shifted-log")
+    scale, regressors = scale_and_regressors(history, network, settings, threshold)
     territory = Territory.of(network)
     return ConvolutionModel(
         scale=scale,
         variance_scaling=settings.variance_scaling,
-        regressors=Regressors.suited_to(history, network, scale.forward(values).mean(), settings),
+        regressors=regressors,
         harmonics=settings.convolution.harmonics,
         regional_variance=0.08,
         regional_persistence=0.7,

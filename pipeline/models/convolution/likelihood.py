@@ -14,7 +14,7 @@ import numpy as np
 from hazefield.pipeline.arrays import Matrix, Vector
 from hazefield.pipeline.history import History
 from hazefield.pipeline.kalman.likelihood import Observed, likelihood
-from hazefield.pipeline.kalman.system import Gaussian, System
+from hazefield.pipeline.kalman.system import Gaussian, System, WhollyInState
 from hazefield.pipeline.models.convolution.model import ConvolutionModel, Kernels
 from hazefield.pipeline.models.sites import Matern
 from hazefield.pipeline.places import Places
@@ -24,7 +24,7 @@ Slopes = dict[str, Vector]
 
 
 @dataclass(frozen=True, eq=False)
-class AtSites:
+class AtSites(WhollyInState):
     network: Places
     start: Matrix
     step: Matrix
@@ -38,9 +38,6 @@ class AtSites:
 
     def loading(self, at: Places) -> Matrix:
         return np.eye(len(self.network))[self.network.find(at)]
-
-    def remainder(self, a: Places, b: Places | None = None) -> Matrix:
-        return np.zeros(len(a) if b is None else (len(a), len(b)))
 
 
 @dataclass(frozen=True)

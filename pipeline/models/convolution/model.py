@@ -14,7 +14,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from hazefield.pipeline.arrays import Mask, Matrix, Vector
-from hazefield.pipeline.kalman.system import Component, Gaussian
+from hazefield.pipeline.kalman.system import Component, Gaussian, WhollyInState
 from hazefield.pipeline.models.effects import Effects, everywhere
 from hazefield.pipeline.models.protocol import Model
 from hazefield.pipeline.models.regression import Regression, Regressors, Seasons
@@ -79,7 +79,7 @@ class ConvolutionModel(Model):
 
 
 @dataclass(frozen=True, eq=False)
-class Kernels:
+class Kernels(WhollyInState):
     """The weights. At each place the kernels are scaled so that their squares add up to 1.
 
     So the variance is alike everywhere: it has no peaks over the centres, and does not die away
@@ -108,9 +108,6 @@ class Kernels:
         heights = np.exp(np.maximum(squares.min(axis=1, keepdims=True) - squares, -100) / 2)
         scaled: Matrix = heights / np.linalg.norm(heights, axis=1, keepdims=True)
         return scaled
-
-    def remainder(self, a: Places, b: Places | None = None) -> Matrix:
-        return np.zeros(len(a) if b is None else (len(a), len(b)))
 
 
 MODEL = ConvolutionModel

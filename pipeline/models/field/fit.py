@@ -18,10 +18,10 @@ from hazefield.pipeline.models.estimation import coefficients_of
 from hazefield.pipeline.models.field.model import LEAST_OWN_SHARE, FieldModel, FieldParameters
 from hazefield.pipeline.models.optimise import Unknown, maximise
 from hazefield.pipeline.models.protocol import Fitted
-from hazefield.pipeline.models.regression import Regressors
-from hazefield.pipeline.models.transform import Transform, rounded
+from hazefield.pipeline.models.regression import scale_and_regressors
 from hazefield.pipeline.places import Places
 from hazefield.pipeline.settings import ModelSettings
+from hazefield.pipeline.stored import rounded
 from hazefield.pipeline.threads import in_threads
 
 # The likelihood has several modes; these starts reach a good one on every network tried.
@@ -75,14 +75,13 @@ def fit(
 def starting_model(
     history: History, network: Places, settings: ModelSettings, threshold: float
 ) -> FieldModel:
-    values = np.concatenate([readings.values for readings in history])
-    scale = Transform.suited_to(values, threshold, settings.transform == "shifted-log")
+    scale, regressors = scale_and_regressors(history, network, settings, threshold)
     altitudes = network.altitude[np.isfinite(network.altitude)]
     has_relief = len(np.unique(altitudes)) > 1
     shared_only = {} if settings.own_parts else {"own_variance": 0.0}
     return FieldModel(
         scale=scale,
-        regressors=Regressors.suited_to(history, network, scale.forward(values).mean(), settings),
+        regressors=regressors,
         fields={n: STARTS[n].model_copy(update=shared_only) for n in sorted(settings.components)},
         noise_variance=NOISE.start,
         smoothness=settings.smoothness,

@@ -17,9 +17,9 @@ from hazefield.pipeline.kalman.system import Component
 from hazefield.pipeline.models.protocol import Model
 from hazefield.pipeline.models.regression import Regression, Regressors
 from hazefield.pipeline.models.sites import Matern, SiteField
-from hazefield.pipeline.models.transform import Stored
 from hazefield.pipeline.places import Places
 from hazefield.pipeline.settings import ComponentName
+from hazefield.pipeline.stored import Stored
 
 # Keeps stations at one spot distinct when the own parts are switched off.
 LEAST_OWN_SHARE = 1e-6

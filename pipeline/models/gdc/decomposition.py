@@ -7,8 +7,8 @@ import numpy as np
 from hazefield.pipeline.arrays import Matrix, Vector
 from hazefield.pipeline.models.gdc.functions import Function, Functions, whitener
 from hazefield.pipeline.models.gdc.settings import MOST_FUNCTIONS
-from hazefield.pipeline.models.transform import rounded
 from hazefield.pipeline.places import Places
+from hazefield.pipeline.stored import rounded
 
 EXPLAINED_SHARE, FEWEST_FUNCTIONS = 0.8, 2
 # Of the days of the station that has most. A shorter series has its functions kriged.

@@ -15,9 +15,10 @@ from hazefield.pipeline.models.gdc.likelihood import Block, log_likelihood
 from hazefield.pipeline.models.gdc.model import GdcModel, Monitors, SmallScale, Swing
 from hazefield.pipeline.models.optimise import Unknown, maximise
 from hazefield.pipeline.models.protocol import Estimate, Fitted
-from hazefield.pipeline.models.transform import Stored, Transform, rounded
+from hazefield.pipeline.models.transform import Transform
 from hazefield.pipeline.places import Places
 from hazefield.pipeline.settings import ModelSettings
+from hazefield.pipeline.stored import Stored, rounded
 from hazefield.pipeline.threads import in_threads
 
 Part = TypeVar("Part", bound=Stored)

@@ -10,8 +10,8 @@ from scipy.linalg import cholesky, solve_triangular
 
 from hazefield.pipeline.arrays import Matrix, Vector
 from hazefield.pipeline.geostat.matern import matern
-from hazefield.pipeline.models.transform import Stored
 from hazefield.pipeline.places import Places
+from hazefield.pipeline.stored import Stored
 
 # The nugget has this short a range, so that a monitor beside a reference shares its functions.
 NUGGET_RANGE_KM = 1.0

@@ -18,8 +18,8 @@ from hazefield.pipeline.models.effects import Effects
 from hazefield.pipeline.models.gdc.functions import JITTER, Functions, KrigingError, kriged
 from hazefield.pipeline.models.protocol import CalibratingModel
 from hazefield.pipeline.models.sites import Matern, SiteField
-from hazefield.pipeline.models.transform import Stored
 from hazefield.pipeline.places import Places
+from hazefield.pipeline.stored import Stored
 
 Positive = Annotated[float, Field(gt=0)]
 

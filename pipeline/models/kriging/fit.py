@@ -24,8 +24,9 @@ from hazefield.pipeline.history import History, as_table, network_of
 from hazefield.pipeline.models.kriging.model import KrigingModel, Swing
 from hazefield.pipeline.models.kriging.settings import KrigingSettings
 from hazefield.pipeline.models.protocol import Estimate, Fitted
-from hazefield.pipeline.models.transform import Transform, rounded
+from hazefield.pipeline.models.transform import Transform
 from hazefield.pipeline.settings import ModelSettings
+from hazefield.pipeline.stored import rounded
 
 # A short history says little about time, so its figures are shrunk to these by a few pseudo-days.
 USUAL_SHARE, USUAL_PERSISTENCE, PSEUDO_DAYS = 0.3, 0.5, 3

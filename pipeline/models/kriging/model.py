@@ -26,8 +26,8 @@ from hazefield.pipeline.kalman.system import Component, Gaussian, System
 from hazefield.pipeline.models.effects import Effects, everywhere
 from hazefield.pipeline.models.protocol import Model
 from hazefield.pipeline.models.sites import Kernel, Radial, SiteField
-from hazefield.pipeline.models.transform import Stored
 from hazefield.pipeline.places import Places
+from hazefield.pipeline.stored import Stored
 
 # The filter needs some noise. This little of the nugget leaves the map as it is.
 NOISE_SHARE = 0.01

@@ -12,15 +12,15 @@ from hazefield.pipeline.arrays import Matrix, Progress, Vector, silent
 from hazefield.pipeline.history import History, network_of
 from hazefield.pipeline.kalman.system import Gaussian
 from hazefield.pipeline.models.protocol import Estimate, Fitted
-from hazefield.pipeline.models.regression import Regressors
+from hazefield.pipeline.models.regression import scale_and_regressors
 from hazefield.pipeline.models.spde.likelihood import Hyperparameters, Likelihood
 from hazefield.pipeline.models.spde.meshing import mesh_vertices
 from hazefield.pipeline.models.spde.model import SpdeModel, mesh_of
 from hazefield.pipeline.models.spde.posterior import explore
 from hazefield.pipeline.models.spde.priors import Priors, natural
 from hazefield.pipeline.models.territory import Territory, stored_points
-from hazefield.pipeline.models.transform import Transform, rounded
 from hazefield.pipeline.settings import ModelSettings
+from hazefield.pipeline.stored import rounded
 from hazefield.pipeline.threads import in_threads
 
 PRIOR_RANGE_IN_DIAMETERS = 0.1
@@ -69,9 +69,7 @@ def fit(
     threads: int = 1,
 ) -> Fitted:
     network, keys = network_of(history), settings.spde
-    values = np.concatenate([readings.values for readings in history])
-    scale = Transform.suited_to(values, threshold, settings.transform == "shifted-log")
-    regressors = Regressors.suited_to(history, network, scale.forward(values).mean(), settings)
+    scale, regressors = scale_and_regressors(history, network, settings, threshold)
     territory = Territory.of(network)
     flat, diameter = territory.km(network), territory.diameter_km
     progress("mesh")

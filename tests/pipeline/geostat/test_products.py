@@ -33,6 +33,8 @@ def either_way(request, monkeypatch):
         request.getfixturevalue("native")
     else:
         monkeypatch.setattr(products, "IS_COMPILED", False)
+        monkeypatch.setattr(products, "BLOCK_ENTRIES", 500)
+        monkeypatch.setattr(products, "BAND_ROWS", 7)
 
 
 @given(st.sampled_from(PROFILES), st.sampled_from("fd"), st.integers(1, 4), sizes, sizes, sizes)

@@ -8,9 +8,9 @@ import pytest
 
 from hazefield.storage.ledger import Step
 from hazefield.workers.execution import claim_next, perform, start
+from hazefield.workers.intake.problems import input_problems
 from hazefield.workers.planner import Scope
 from hazefield.workers.pulls import client
-from hazefield.workers.steps.ingest import input_problems
 from support.ingested import stored_values
 from support.loopback import loopback
 

@@ -1,0 +1,94 @@
+"""Commands that write what has been published in other formats."""
+
+import sys
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import click
+
+from hazefield.ops.cli import options
+from hazefield.ops.cli.console import Console
+from hazefield.pipeline.errors import InputError
+
+TABLES = (".csv", ".geojson")
+
+
+@click.group()
+def export() -> None:
+    """Write maps as Cloud-Optimised GeoTIFF, and tables as CSV or GeoJSON."""
+
+
+@export.command("map")
+@options.which_day
+@click.option(
+    "--product",
+    type=click.Choice(["daily", "forecast", "risk", "summary"]),
+    default="daily",
+    show_default=True,
+    help="A forecast goes by the day of its readings; summary is DATE's year to date.",
+)
+@click.option("--period", help="Instead, the file that `summary --period` made.")
+@options.output((".tif", ".tiff"), "map.tif")
+@options.project_file
+@click.pass_obj
+def export_map(
+    console: Console, day: date | None, product: str, period: str | None, output: Path, file: Path
+) -> None:
+    """A product with a band for each variable. Default: the newest map."""
+    from hazefield.pipeline.geotiff import to_geotiff
+    from hazefield.pipeline.risk.periods import Period
+    from hazefield.pipeline.sheets import read_sheets
+    from hazefield.workers.project import opened
+    from hazefield.workers.tools import published
+
+    if period is not None and day:
+        raise InputError("Give a DATE or --period, not both.")
+    with opened(file) as project:
+        if period is None:
+            row = published.revision_of(project, product, day or published.newest_day(project))
+            content = published.content_of(project, row)
+        else:
+            content = published.summary_content(project, Period.named(period))
+    options.save(console, output, to_geotiff(read_sheets(content)))
+
+
+@export.command("zones")
+@options.output(TABLES, None, "CSV, printed")
+@options.several_days
+def export_zones(console: Console, /, **arguments: Any) -> None:
+    """The bulletins' rows. Default: the newest day."""
+    _export_table(console, "zones", **arguments)
+
+
+@export.command("stations")
+@options.output(TABLES, None, "CSV, printed")
+@options.several_days
+def export_stations(console: Console, /, **arguments: Any) -> None:
+    """Each station's reading, what became of it, and the map there. Default: the newest day."""
+    _export_table(console, "stations", **arguments)
+
+
+def _export_table(
+    console: Console,
+    table: str,
+    output: Path | None,
+    file: Path,
+    first: date | None,
+    last: date | None,
+) -> None:
+    from hazefield.ops.exports import TABLE_WRITERS
+    from hazefield.workers.project import opened
+    from hazefield.workers.tools.series import days_mapped
+
+    is_geojson = output is not None and output.suffix.lower() == ".geojson"
+    with opened(file) as project:
+        days = days_mapped(project, first, last, 1)
+        content = TABLE_WRITERS[table](project, days[0], days[-1], is_geojson)
+    if output:
+        options.save(console, output, content)
+    else:
+        sys.stdout.write(content.decode())
+
+
+COMMANDS = [export]

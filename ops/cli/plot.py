@@ -1,0 +1,149 @@
+"""Commands that draw what has been published."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from hazefield.ops.cli import options
+from hazefield.ops.cli.console import Console
+from hazefield.pipeline.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from hazefield.workers.project import Project
+
+PICTURES = (".png", ".svg", ".pdf")
+EPISODE_DAYS, MOST_EPISODE_DAYS, VARIOGRAM_DAYS = 14, 366, 90
+
+which_layer = click.option(
+    "--layer",
+    default="concentration",
+    show_default=True,
+    help="Or risk, or uncertainty; risk-75 for a further threshold.",
+)
+
+
+@contextmanager
+def _drawing(file: Path) -> Iterator["Project"]:
+    from hazefield.ops.plots.style import styled
+    from hazefield.workers.project import opened
+
+    with opened(file) as project, styled():
+        yield project
+
+
+def _save(console: Console, path: Path, figure: "Figure") -> None:
+    from hazefield.ops.plots.style import rendered
+
+    options.save(console, path, rendered(figure, path.suffix.lower()))
+
+
+@click.group()
+def plot() -> None:
+    """Draw maps, series, variograms and health, or animate an episode."""
+
+
+@plot.command("map")
+@options.which_day
+@which_layer
+@options.output(PICTURES, "map.png")
+@options.project_file
+@click.pass_obj
+def plot_map(console: Console, day: date | None, layer: str, output: Path, file: Path) -> None:
+    """A day's map, or its forecast. Default: the newest map."""
+    from hazefield.ops.plots import maps, scales
+    from hazefield.workers.tools.published import map_of
+
+    with _drawing(file) as project:
+        chosen = scales.layer_named(project.settings, layer)
+        _save(console, output, maps.map_figure(project, map_of(project, day), chosen))
+
+
+@plot.command()
+@which_layer
+@options.output((".gif",), "episode.gif")
+@options.several_days
+def episode(
+    console: Console, layer: str, output: Path, file: Path, first: date | None, last: date | None
+) -> None:
+    """A map for each day, as an animation. Default: the last two weeks, with the forecast."""
+    from hazefield.ops.plots import maps, scales
+    from hazefield.workers.tools.series import days_shown
+
+    with _drawing(file) as project:
+        days = days_shown(project, first, last)[0 if first else -EPISODE_DAYS :]
+        if len(days) > MOST_EPISODE_DAYS:
+            raise InputError(f"An animation holds up to {MOST_EPISODE_DAYS} days. Give fewer.")
+        chosen = scales.layer_named(project.settings, layer)
+        options.save(console, output, maps.episode_gif(project, days, chosen, console.progress))
+
+
+@plot.command()
+@click.option("--station", help="A listed station.")
+@click.option("--lon", type=click.FloatRange(-180, 360), help="With --lat: any mapped place.")
+@click.option("--lat", type=click.FloatRange(-90, 90))
+@options.output(PICTURES, "series.png")
+@options.several_days
+def series(
+    console: Console,
+    station: str | None,
+    lon: float | None,
+    lat: float | None,
+    output: Path,
+    file: Path,
+    first: date | None,
+    last: date | None,
+) -> None:
+    """A station's or a cell's days, with the 95% band and the limit. Default: the last year."""
+    from hazefield.ops.plots.charts import series_figure
+    from hazefield.workers.tools.series import days_shown, place_of, series_at
+
+    place = place_of(station, lon, lat)
+    with _drawing(file) as project:
+        points = series_at(project, place, days_shown(project, first, last))
+        if station is None and all(point.mean is None for point in points):
+            raise InputError(f"No map covers lon {lon:g}, lat {lat:g}. Are they swapped?")
+        _save(console, output, series_figure(project.settings, place, points))
+
+
+@plot.command()
+@options.output(PICTURES, "variogram.png")
+@options.several_days
+def variogram(
+    console: Console, output: Path, file: Path, first: date | None, last: date | None
+) -> None:
+    """The readings' variogram, and the model's. Default: the last 90 days."""
+    from hazefield.ops.plots.charts import variogram_figure
+    from hazefield.workers.snapshot import Snapshot
+    from hazefield.workers.tools.series import days_mapped
+    from hazefield.workers.tools.variograms import variograms
+
+    with _drawing(file) as project:
+        days = days_mapped(project, first, last, VARIOGRAM_DAYS)
+        found = variograms(Snapshot(project), days[0], days[-1])
+        _save(console, output, variogram_figure(project.settings, found))
+
+
+@plot.command()
+@options.output(PICTURES, "health.png")
+@options.several_days
+def health(
+    console: Console, output: Path, file: Path, first: date | None, last: date | None
+) -> None:
+    """Coverage, variance, bias and the count of stations. Default: the last year."""
+    from hazefield.ops.plots.charts import health_figure
+    from hazefield.workers.tools.health import health_by_day
+    from hazefield.workers.tools.series import days_mapped
+
+    with _drawing(file) as project:
+        days = days_mapped(project, first, last, 365)
+        table = health_by_day(project, days[0], days[-1])
+        _save(console, output, health_figure(project.settings, table))
+
+
+COMMANDS = [plot]
