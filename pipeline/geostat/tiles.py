@@ -19,7 +19,7 @@ from hazefield.pipeline.arrays import Indices, Matrix, Singles, Vector
 from hazefield.pipeline.geostat.products import Layout
 from hazefield.pipeline.geostat.profiles import Profile
 
-MOST_PLACES, FEWEST_PLACES, MOST_STATIONS_WITHIN = 5000, 256, 14
+MOST_PLACES, FEWEST_PLACES, MOST_STATIONS_WITHIN = 10_000, 256, 14
 KEPT_STATIONS, CLOSEST, FEWEST_NEIGHBOURS, SPREAD_PROBES = 30, 20, 64, 36
 # A direction of the far weights is left out if its size over all probes is below this.
 LEAST_WEIGHT = 0.003

@@ -5,6 +5,7 @@ from bench.measure import Cost, multiply_rate, python
 
 STATIONS = 340
 OURS = ("exact", "tuned")
+CLOSE, ROUNDS = ("exact", "tuned", "PyKrige", "PyKrige, C"), 3
 SLOW = ("GSTools", "gstlearn")
 
 
@@ -26,6 +27,9 @@ def compare(folder):
     at = np.mgrid[0:500.0, 0:600.0].reshape(2, -1).T.copy()
     np.savez(folder / "inputs.npz", points=points, values=values, at=at)
     found, rate = {name: kriged(folder, name, 1) for name in krigers.METHODS}, multiply_rate()
+    # A shared machine's pace drifts, so those that are compared closely take turns.
+    for name in CLOSE * (ROUNDS - 1):
+        found[name] = min(found[name], kriged(folder, name, 1), key=lambda pair: pair[0].seconds)
     peer = min(cost.seconds for name, (cost, _) in found.items() if not name.startswith(OURS))
     print(f"Matrices multiply at {rate / 1e9:.0f} GFLOP/s. An exact variance takes stations² FLOP.")
     for name, (cost, results) in found.items():
