@@ -13,20 +13,27 @@ lacking() {
     for pair in "$@"; do has "${pair%%:*}" || printf '%s ' "${pair#*:}"; done
 }
 
-debian=$(lacking redis-server:redis-server initdb:postgresql promtool:prometheus amtool:prometheus-alertmanager \
-    chromium:chromium systemd-analyze:systemd wget:wget)
-if [ -n "$debian" ] && [ "$(id -u)" = 0 ] && command -v apt-get >/dev/null; then
+from_debian() {
+    lacking redis-server:redis-server initdb:postgresql promtool:prometheus \
+        amtool:prometheus-alertmanager chromium:chromium systemd-analyze:systemd wget:wget
+}
+
+from_conda() {
+    lacking redis-server:redis-server initdb:postgresql weed:seaweedfs docker-compose:docker-compose
+}
+
+if [ -n "$(from_debian)" ] && [ "$(id -u)" = 0 ] && command -v apt-get >/dev/null; then
     apt-get update -qq
-    DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $debian >/dev/null
+    DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $(from_debian) >/dev/null
 fi
 
-conda=$(lacking redis-server:redis-server initdb:postgresql weed:seaweedfs docker-compose:docker-compose)
-[ -n "$conda" ] || exit 0
 for installer in micromamba mamba conda; do
-    if command -v $installer >/dev/null; then
+    if [ -n "$(from_conda)" ] && command -v $installer >/dev/null; then
         action=create
         [ -d .services/conda-meta ] && action=install
-        exec $installer $action -q -y -p "$PWD/.services" --override-channels -c conda-forge $conda
+        $installer $action -q -y -p "$PWD/.services" --override-channels -c conda-forge $(from_conda)
     fi
 done
-echo "Missing: $conda. Install them, or micromamba, which fetches them without root." >&2
+
+[ -z "$(from_debian)" ] || echo "Missing, so their tests skip: apt install $(from_debian)" >&2
+[ -z "$(from_conda)" ] || echo "Missing, so their tests skip: $(from_conda)(with micromamba, \`make services\` fetches them without root)" >&2

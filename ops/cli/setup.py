@@ -1,6 +1,8 @@
 """Commands that start a project, or need none."""
 
 import shlex
+import shutil
+import sysconfig
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -61,8 +63,16 @@ def demo(console: Console, folder: Path, file: Path) -> None:
     console.print(
         f"The SIMULATED network is in {file.parent}, and its maps are in {maps}.",
         f"They open in QGIS, GDAL and xarray, and {picture} shows the newest.",
-        f"For the page, run `hazefield serve -c {shlex.quote(str(file))}` and open http://127.0.0.1:8000/",
+        f"For the page, run `{_own_command('serve', '-c', str(file))}`",
+        "and open http://127.0.0.1:8000/",
     )
+
+
+def _own_command(*arguments: str) -> str:
+    """After `make demo`, the program is in a virtual environment that is not on the PATH."""
+    program = Path(sysconfig.get_path("scripts")) / "hazefield"
+    is_on_path = shutil.which(program.name) == str(program)
+    return shlex.join([program.name if is_on_path else str(program), *arguments])
 
 
 @click.command()
