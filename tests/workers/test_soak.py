@@ -57,6 +57,12 @@ def is_settled(project, newest_day):
         return newest and newest.day == newest_day and not ledger.pending(transaction)
 
 
+def own_megabytes(process):
+    """Without the libraries' pages, which the kernel takes away and brings back as it likes."""
+    memory = process.memory_info()
+    return (memory.rss - memory.shared) / 2**20
+
+
 def growth(series):
     """From the 30 nights after midsummer, when every step has run, to the last 30."""
     middle, window = len(series) // 2, max(len(series) // 12, 1)
@@ -121,7 +127,7 @@ def test_a_year_of_nights_parks_nothing_and_leaks_nothing(
             if night % 7 == 0:
                 assert str(newest) in fetch(f"http://127.0.0.1:{port}/")
             # A process that had been replaced would raise here: nothing hides a leak.
-            usage.append([(p.memory_info().rss / 2**20, p.num_fds()) for p in processes.values()])
+            usage.append([(own_megabytes(p), p.num_fds()) for p in processes.values()])
             if night % 30 == 0:
                 print(newest, np.array(usage[-1])[:, 0].round(1), "MB", flush=True)
 
