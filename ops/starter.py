@@ -16,6 +16,7 @@ from hazefield.pipeline.feeds.results import Observations, Stations
 from hazefield.pipeline.feeds.tables.files import OtherContent
 from hazefield.pipeline.project_file import parse_settings
 from hazefield.pipeline.region import without_strays
+from hazefield.pipeline.settings import DEFAULT_THRESHOLDS
 
 
 def _pollutant_in(name: str) -> str:
@@ -54,6 +55,7 @@ def project_text(file: Path, name: str | None, given: LooseFiles, found: Observa
     return Template(files("hazefield.ops").joinpath("starter.toml").read_text("utf-8")).substitute(
         name=_toml(name),
         pollutant=_toml(str(found.pollutant)),
+        threshold=f"{DEFAULT_THRESHOLDS[str(found.pollutant)]:g}",
         timezone=_toml(str(given.zone or "UTC")),
         kind=_toml(keys.pop("kind", "auto")),
         observations=relative(given.observations),

@@ -4,11 +4,10 @@ import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-import apprise
-
 from hazefield.ops.doctor.findings import Finding, State
 from hazefield.pipeline.settings import Settings
 from hazefield.workers.intake.files import matching
+from hazefield.workers.notifier import DeliveryError, address_of
 
 
 def files(file: Path, settings: Settings, has_run: Callable[[], bool]) -> Iterator[Finding]:
@@ -38,13 +37,10 @@ def recipients(settings: Settings) -> Iterator[Finding]:
     if not settings.recipients:
         yield State.WARNING, "nobody is told of alerts. Add `notify` to a rule, and to [health]."
         return
-    # It would log the addresses.
-    apprise.logger.disabled = True
     for label, entry in settings.recipients.items():
-        url = os.environ.get(entry[4:]) if entry.startswith("env:") else entry
-        if not url:
-            yield State.WRONG, f"{label}: the variable is not set."
-        elif not apprise.Apprise().add(url):
-            yield State.WRONG, f"{label}: apprise does not understand the address."
+        try:
+            address_of(entry)
+        except DeliveryError as error:
+            yield State.WRONG, str(error)
         else:
             yield State.OK, f"{label}; `alerts test` sends it a trial"

@@ -50,14 +50,18 @@ def series_figure(settings: Settings, place: str | Degrees, points: Sequence[Poi
     readings = [(p.date, p.reading) for p in points if p.reading and p.reading.value is not None]
     shown = {day: r.value if r.calibrated is None else r.calibrated for day, r in readings}
     trusted = [shown[day] or 0 for day, reading in readings if reading.state != "rejected"]
-    top = 1.08 * max([limit, *upper[np.isfinite(upper)], *trusted])
+    highest = max([0, *upper[np.isfinite(upper)], *trusted])
+    # A limit far above them all would flatten them.
+    is_far_below = 0 < highest < limit / 4
+    top = 1.08 * (highest if is_far_below else max(highest, limit))
     for state, look in READINGS.items():
         if chosen := [day for day, reading in readings if reading.state == state]:
             # A wild value sits on the edge, where it cannot flatten the rest.
             values = np.clip([shown[day] or 0 for day in chosen], 0, top)
             look = {"ms": 2.6 if len(points) < 120 else 1.7, "mew": 0.7, **look}
             axes.plot(np.array(chosen, "datetime64[D]"), values, ls="", clip_on=False, **look)
-    axes.axhline(limit, color=WARM, lw=0.9, ls="--", label=f"limit, {limit:g}")
+    label = f"limit, {limit:g}{' (off the scale)' if is_far_below else ''}"
+    axes.axhline(limit, color=WARM, lw=0.9, ls="--", label=label)
     axes.set(ylim=(0, top), ylabel=UNIT)
     axes.grid(axis="y")
     _calendar(axes, days)

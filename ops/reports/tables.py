@@ -55,10 +55,14 @@ def introduction(report: Report) -> str:
     if "periods" in report:
         return f"Means of {simulated}readings in µg/m³. All is refitted for each station left out."
     fits = "refitted for each fold" if report["refitted_per_fold"] else "not refitted for each fold"
+    unscored = (
+        f" {report['censored']:,} more were below a detection limit and are not scored, so even a "
+        "sound model shows a negative bias."
+    )
     return (
         f"{report['model']['readings']:,} {simulated}readings of {report['stations']} held-out "
         f"stations, {report['from']} to {report['to']}, in µg/m³. Folds: {report['folds']} "
-        f"({report['split']}). Parameters were {fits}."
+        f"({report['split']}). Parameters were {fits}.{unscored if report['censored'] else ''}"
     )
 
 
@@ -117,9 +121,9 @@ def _verdict(quality: Report | None) -> str:
 def _risks(report: Report) -> Table:
     def row(found: Report) -> Report:
         return found | {
-            str(group["probability"]): group["readings"]
-            and f"{group['happened']:.2f} of {group['readings']:,}"
+            str(group["probability"]): f"{group['happened']:.2f} of {group['readings']:,}"
             for group in found["reliability"]
+            if group["readings"]
         }
 
     levels = (str(group["probability"]) for group in report["risk"]["model"]["reliability"])

@@ -27,6 +27,7 @@ Columns = dict[str, Any]
 class Predictions:
     held_out: pd.DataFrame  # a row for each reading, with `model_` and `daily_kriging_` columns
     forecasts: pd.DataFrame  # `date`, `station` and the one-day `residual`, where it trained
+    censored: int  # held-out readings that were below a detection limit, and so not scored
 
 
 def training_part(inputs: Inputs, held_out: Sequence[str]) -> Inputs:
@@ -42,7 +43,7 @@ def predict_fold(
     """A monitor that needs calibrating, or a censored value, is no truth to be scored against."""
     training, held_out = training_part(inputs, fold), inputs.only(fold)
     variogram = pooled_variogram(training.history(()))
-    rows, forecasts = [], []
+    rows, forecasts, censored = [], [], 0
     for night in _nights(training, model):
         progress(str(night.day))
         known, outcome = night.readings, night.outcome
@@ -51,9 +52,10 @@ def predict_fold(
             _keys(known[exact]) | {"residual": _residual(outcome.ahead, known.values)[exact]}
         )
         truth = held_out.readings(night.day, date.min)
+        censored += int(truth.censored.sum())
         if len((truth := truth[~truth.needs_calibration & ~truth.censored]).values):
             rows.append(_rows(night, truth, variogram))
-    return Predictions(_frame(rows), _frame(forecasts))
+    return Predictions(_frame(rows), _frame(forecasts), censored)
 
 
 def joined(folds: Sequence[Predictions]) -> Predictions:
@@ -62,9 +64,8 @@ def joined(folds: Sequence[Predictions]) -> Predictions:
             "The held-out stations share no day with the others, or have only censored or "
             "calibrated readings. Choose other ones."
         )
-    return Predictions(
-        pd.concat([fold.held_out for fold in scored], ignore_index=True), scored[0].forecasts
-    )
+    rows = pd.concat([fold.held_out for fold in scored], ignore_index=True)
+    return Predictions(rows, scored[0].forecasts, sum(fold.censored for fold in folds))
 
 
 def _nights(training: Inputs, model: Model) -> Iterator[Night]:

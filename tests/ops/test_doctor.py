@@ -1,8 +1,12 @@
+import re
 import sys
 import time
 
+import pytest
+
 from hazefield.pipeline.geostat import products
 from hazefield.storage import extras
+from hazefield.workers.notifier import address_of
 from support.services import free_ports
 from support.simulation import day
 
@@ -39,6 +43,16 @@ def test_a_wrong_setting_is_found_before_the_first_run(site, monkeypatch):
     expected = {("WRONG", "files"), ("WRONG", "recipients"), ("warning", "speed")}
     assert expected <= findings(site, status=2)
     assert not (site.folder / "data").exists()
+
+
+@pytest.mark.parametrize("command", [["doctor"], ["alerts", "test"]])
+def test_a_bare_mail_address_is_answered_with_an_example_that_works(site, monkeypatch, command):
+    site.configure(health={"notify": ["env:DUTY"]})
+    monkeypatch.setenv("DUTY", "officer@example.net")
+    said = site.command(*command, status=2 if command == ["doctor"] else 1).output
+    assert "officer@" not in said
+    monkeypatch.setenv("DUTY", example := re.search(r"mailtos://\S+", said)[0])
+    assert address_of("env:DUTY") == example
 
 
 def test_a_missing_extra_is_named(site, monkeypatch):

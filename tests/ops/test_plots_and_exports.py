@@ -9,6 +9,9 @@ from PIL import Image, ImageColor
 from rasterio.warp import transform
 
 from hazefield.ops.plots import scales
+from hazefield.ops.plots.charts import series_figure
+from hazefield.pipeline.project_file import read_settings
+from hazefield.workers.tools.series import Point
 from support.shown import ODD_STATION, ODD_ZONE
 from support.simulation import day
 
@@ -55,6 +58,13 @@ def test_a_plot_says_what_it_shows(shown, tmp_path, arguments, words):
     text = "".join(ElementTree.parse(tmp_path / "plot.svg").getroot().itertext())
     assert words in text
     assert "SIMULATED DATA" in text
+
+
+@pytest.mark.parametrize(("upper", "top"), [(5.0, 5), (20.0, 50), (80.0, 80)])
+def test_a_far_limit_does_not_flatten_a_series(shown, upper, top):
+    points = [Point(day(n), 3.0, 1.0, upper, False, False, None) for n in range(5)]
+    (axes,) = series_figure(read_settings(shown.file), "Centro", points).axes
+    assert top < axes.get_ylim()[1] < 1.1 * top
 
 
 def test_a_pdf_and_an_animation(shown, tmp_path):

@@ -90,3 +90,13 @@ def test_a_quarters_means_are_kriged_and_tested(site):
     assert measured.min() < found["concentration"].mean() < measured.max()
     assert "Chose the linear variogram" in found.attrs["method"]
     assert "cover 75%" in site.command("validate", "--period", "2021-Q1", status=2).stderr
+
+
+def test_the_report_says_how_many_readings_were_too_low_to_score(pinned, network):
+    stations, rows = network
+    low = rows["value"] < 25
+    pinned.fill(stations, rows.assign(value=rows["value"].astype(str).mask(low, "<25")))
+    held_out = low[rows["station"] == "S00"]
+    text = pinned.command("validate", "--hold-out", "S00").stdout
+    assert text.startswith(f"{(~held_out).sum()} ")
+    assert f" {held_out.sum()} more were below a detection limit" in text

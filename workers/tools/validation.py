@@ -60,6 +60,7 @@ class Validation:
             "split": str(self.split),
             "folds": len(self.folds),
             "stations": int(rows["station"].nunique()),
+            "censored": found[own].censored,
             "threshold": threshold,
             **self._summary(own, found[own]),
             "daily_kriging": scores.scores(rows, "daily_kriging", threshold),

@@ -7,8 +7,11 @@ const WIDTH = 400, HEIGHT = 180, LEFT = 30, RIGHT = 8, TOP = 8, BOTTOM = 20;
 export function chart(series, limit, today, pickDay) {
   const valueOf = ({ reading }) => reading?.calibrated ?? reading?.value;
   const isRejected = ({ reading }) => reading?.state === "rejected";
-  // A wild value sits on the edge, where it cannot flatten the rest.
-  const top = 1.05 * Math.max(limit, ...series.map((p) => Math.max(p.upper ?? 0, isRejected(p) ? 0 : (valueOf(p) ?? 0))));
+  // A wild value would flatten the rest, so it sits on the edge.
+  const highest = Math.max(0, ...series.map((p) => Math.max(p.upper ?? 0, isRejected(p) ? 0 : (valueOf(p) ?? 0))));
+  // So would a limit far above them all.
+  const isLimitShown = highest === 0 || highest >= limit / 4;
+  const top = 1.05 * (isLimitShown ? Math.max(limit, highest) : highest);
   const step = (WIDTH - LEFT - RIGHT) / series.length;
   const x = (index) => (LEFT + (index + 0.5) * step).toFixed(1);
   const y = (value) => (HEIGHT - BOTTOM - (Math.min(Math.max(value, 0), top) / top) * (HEIGHT - TOP - BOTTOM)).toFixed(1);
@@ -34,7 +37,9 @@ export function chart(series, limit, today, pickDay) {
     path("band", runs(mapped).map((run) => `M${line(run, "upper")} ${line(run.toReversed(), "lower")}z`)),
     path("mean", runs(mapped.filter((p) => !p.forecast)).map((run) => `M${line(run, "mean")}h0`)),
     path("forecast", runs(mapped.filter((p) => p.forecast || series[p.index + 1]?.forecast)).map((run) => `M${line(run, "mean")}h0`)),
-    path("limit", [level(limit)]),
+    isLimitShown
+      ? path("limit", [level(limit)])
+      : svg("text", { x: LEFT + 4, y: TOP + 4 }, `limit, ${limit} ↑`),
     path("today", points.filter((p) => p.date === today).map((p) => `M${x(p.index)} ${TOP}V${HEIGHT - BOTTOM}`)),
     path("readings", read.filter((p) => !isRejected(p)).map((p) => `${dot(p)}h0`)),
     path("rejected", read.filter(isRejected).map((p) => `${dot(p)}m-3-3 6 6m0-6-6 6`)),

@@ -44,7 +44,7 @@ export function showPlace(place, day, { limit }, actions) {
     reading?.value != null && html("p", {}, `Read ${number(reading.value, 1)} µg/m³, ${reading.state}${calibrated}${reading.reason && ` (${reading.reason})`}.`),
     html("p", {}, mapped, risk != null && ` Risk over ${limit}: ${percent(risk)}.`),
     chart(series, limit, day.day, actions.pickDay),
-    note(`µg/m³. Line and band: the map for a background site, with its 95% interval. Dashes: the limit.${station ? " Dots: readings. Crosses: rejected." : ""}`),
+    note(`µg/m³. Line and band: the map for a background site, with its 95% interval. Dashes: the limit, if it is near.${station ? " Dots: readings. Crosses: rejected." : ""}`),
   );
   if (section.dataset.name !== name && document.activeElement !== byId("map")) section.scrollIntoView({ block: "nearest" });
   section.dataset.name = name;
