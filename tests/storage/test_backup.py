@@ -53,7 +53,8 @@ def test_restoring_ingests_nothing_again_and_keeps_what_it_replaces(pinned, back
 
 
 @pytest.mark.parametrize(
-    "damage", [lambda b: b[:-20], lambda b: b[:900] + b"x" + b[901:], lambda b: b""]
+    "damage",
+    [lambda b: b[:-20], lambda b: b[:900] + bytes([b[900] ^ 255]) + b[901:], lambda b: b""],
 )
 def test_a_damaged_backup_is_refused_before_anything_is_replaced(pinned, tmp_path, damage):
     backup = tmp_path / "backup"

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from hazefield.pipeline.models import parameters as fitting
-from hazefield.workers.steps import publishing
+from hazefield.workers import publishing
 from support import simulation
 from support.simulation import day
 from support.site import assert_same_products, load
