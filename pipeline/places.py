@@ -151,12 +151,11 @@ NOWHERE = Places.of([], [])
 def interpolate(known: Places, values: Vector, at: Places) -> Vector:
     """Inverse-distance interpolation: smooth, and close to the nearest value near a station."""
     present = np.isfinite(values)
-    if not present.any():
+    if not (present.any() and len(at)):
         return np.full(len(at), np.nan)
     stations, rows = known.position_km[present], np.array([values[present], np.ones(present.sum())])
-    if at.cell_km and len(at) >= FEWEST_IN_TILE and at.extent_km < WIDEST_TILE_KM:
-        total, count = Layout.of(stations, at.position_km, np.float32).weighed(rows, Closeness())
-    else:
-        total, count = rows @ Closeness()(cdist(stations, at.position_km))
+    is_tile = at.cell_km and len(at) >= FEWEST_IN_TILE and at.extent_km < WIDEST_TILE_KM
+    layout = Layout.of(stations, at.position_km, np.float32 if is_tile else np.float64)
+    total, count = layout.weighed(rows, Closeness())
     result: Vector = np.divide(total, count, dtype=np.float64)
     return result

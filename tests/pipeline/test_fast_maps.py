@@ -1,5 +1,6 @@
 """The tiled path, against the plain exact one."""
 
+import tracemalloc
 from dataclasses import replace
 from importlib import import_module
 
@@ -13,6 +14,7 @@ from hazefield.pipeline.grid import make_grid
 from hazefield.pipeline.history import network_of
 from hazefield.pipeline.models.field.fit import starting_model
 from hazefield.pipeline.mosaic import Mosaic
+from hazefield.pipeline.places import Places, interpolate
 from hazefield.pipeline.settings import GridSettings, ModelSettings
 from support import simulation
 
@@ -98,3 +100,16 @@ def test_every_kinds_tiled_map_is_its_exact_one(keys, monkeypatch):
     assert_close_and_seamless(fast["concentration_sd"], exact["concentration_sd"], 0.01)
     np.testing.assert_array_equal(fast["extrapolated"], exact["extrapolated"])
     np.testing.assert_equal(mapping.map_fields(belief, grid, hills, [50], threads=2), fast)
+
+
+def test_a_wide_tile_never_holds_its_distances_to_all_stations():
+    random = np.random.default_rng(0)
+    known, at = (Places.of(*random.uniform((0, 40), (20, 55), (n, 2)).T) for n in (2000, 5000))
+    values = random.uniform(0, 2000, len(known))
+    tracemalloc.start()
+    found = interpolate(known, values, at)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < len(known) * len(at)
+    weights = (known.distance_km(at[np.arange(50)]) ** 2 + 1e-4) ** -2
+    np.testing.assert_allclose(found[:50], values @ weights / weights.sum(axis=0), rtol=1e-10)
