@@ -7,6 +7,7 @@ from functools import cache
 from typing import Any
 
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
+USUAL_COLLECTION = gc.get_threshold()
 
 
 @cache
@@ -20,6 +21,11 @@ def hold() -> None:
     if option := _glibc("mallopt"):
         option(M_MMAP_THRESHOLD, 32 * 2**20)
         option(M_TRIM_THRESHOLD, 128 * 2**20)
+
+
+def collect_as_usual() -> None:
+    """Else a service that does little at a time would gather garbage for days."""
+    gc.set_threshold(*USUAL_COLLECTION)
 
 
 def give_back() -> None:

@@ -11,6 +11,7 @@ import click
 from hazefield.ops.cli import options
 from hazefield.ops.logs import logging_as
 from hazefield.ops.signals import on_sigterm
+from hazefield.workers import memory
 
 if TYPE_CHECKING:
     from celery import Celery
@@ -26,6 +27,7 @@ pulse = click.option(
 @contextmanager
 def _service(name: str) -> Iterator[logging.Logger]:
     """SIGTERM is a clean stop, also before and after a library has its own handler in place."""
+    memory.collect_as_usual()
     with logging_as(name) as logger, on_sigterm(SystemExit):
         try:
             yield logger

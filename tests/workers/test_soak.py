@@ -22,7 +22,7 @@ from support.site import Site, assert_same_products
 NIGHTS = int(os.environ.get("SOAK_NIGHTS", "365"))
 FIRST, DAY, ZONE = date(2004, 1, 1), timedelta(1), ZoneInfo("Europe/Rome")
 SET_CLOCK = Path(__file__).parents[1] / "support" / "set_clock.py"
-MOST_GROWTH_MB = 10
+MOST_GROWTH_MB = 5
 
 
 def deliveries(rows):
