@@ -22,7 +22,8 @@ from support.site import Site, assert_same_products
 NIGHTS = int(os.environ.get("SOAK_NIGHTS", "365"))
 FIRST, DAY, ZONE = date(2004, 1, 1), timedelta(1), ZoneInfo("Europe/Rome")
 SET_CLOCK = Path(__file__).parents[1] / "support" / "set_clock.py"
-MOST_GROWTH_MB = 5
+# A pool also fits, on a history that is still growing in this first year.
+MOST_GROWTH_MB, MOST_POOL_GROWTH_MB = 2, 10
 
 
 def deliveries(rows):
@@ -156,7 +157,8 @@ def test_a_year_of_nights_parks_nothing_and_leaks_nothing(
     assert len(numbers) == NIGHTS + 1
     assert inbox.hooks
     assert jobs["refit"] >= NIGHTS // 61
-    assert (after - before < [MOST_GROWTH_MB, 2]).all()
+    limits = [(MOST_POOL_GROWTH_MB if "pool" in name else MOST_GROWTH_MB, 2) for name in processes]
+    assert (after - before < limits).all()
 
     last = FIRST + NIGHTS * DAY
     clean = Site(tmp_path / "clean").configure(**settings, model={"monthly_refit": False})
