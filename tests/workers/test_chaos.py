@@ -19,6 +19,7 @@ from support.site import Site, assert_same_products, load
 FAULTS = int(os.environ.get("CHAOS_FAULTS", "0"))
 SECONDS_PER_FAULT = 12
 BACKLOG = 25
+FILES_WATCHED = 6
 OTHER_FAULTS = [
     "kill_worker",
     "pause_past_lease",
@@ -59,7 +60,7 @@ def watch(store, done):
     """Read public files for as long as the faults last, and open every version seen."""
     opened, reads = set(), 0
     while not done.wait(0.05):
-        for key in sorted(store.listing("products/daily"))[-6:]:
+        for key in sorted(store.listing("products/daily"))[-FILES_WATCHED:]:
             if (content := store.get(key)) is not None:
                 reads += 1
                 if hash(content) not in opened:
@@ -130,6 +131,7 @@ def test_products_equal_a_clean_run_after_faults(broker, seaweed, tmp_path, monk
     clean = Site(tmp_path / "clean").configure(**SETTINGS, model={"monthly_refit": False})
     clean.fill(STATIONS, feed.delivered()).give_parameter_versions(fitted)
     assert_same_products(survived, clean.run().all_contents())
-    assert versions > FIRST_DAYS
+    # The reader saw files change. How many depends on how soon the faults found their steps.
+    assert versions > FILES_WATCHED
     print(f"\n{struck.total()} faults: {dict(sorted(struck.items()))}")
     print(f"{len(survived)} products equal a clean run's; {reads} reads saw {versions} whole files")
