@@ -47,6 +47,7 @@ projects = _table(
     Column("last_day", Date),
     Column("released_through", Date),
     Column("publish_from", Date),
+    Column("home", Text),  # the project file that last ran it
 )
 
 changes = _table(
@@ -163,6 +164,12 @@ jobs = _table(  # a batch of steps that has been tried and is not finished
     Column("error", Text),
 )
 
+workers = _table(  # the processes that serve the project, even while they hold no job
+    "workers",
+    _key("owner", Text),
+    _given("lease_until", Double),
+)
+
 step_totals = _table(
     "step_totals",
     _key("step", Text),
@@ -194,6 +201,7 @@ revisions = _table(
     Column("parameter_version", Integer),
     _given("public", Boolean),  # the public path is known to hold this revision
     _given("pruned", Boolean, False),
+    Column("stamp", Text),  # of its files, when they were last found whole
 )
 
 assessments = _table(  # each zone's figures and rule probabilities; replaced on replay
