@@ -32,6 +32,7 @@ from hazefield.storage.database import DatabaseError, Row, Transaction
 from hazefield.storage.ledger import Step
 from hazefield.storage.objects import FolderStore
 from hazefield.workers.execution import describe
+from hazefield.workers.ingest.held import held_deliveries, stations_reporting
 from hazefield.workers.ingest.problems import input_problems
 from hazefield.workers.project import Project
 from hazefield.workers.queue.broker import impatient_client
@@ -62,11 +63,12 @@ HELP = {
     "pending_steps": "Days that wait for each step.",
     "parked_steps": "Jobs that failed too often, and wait for `hazefield retry`.",
     "unusable_inputs": "Files, feeds and settings that cannot be used.",
+    "held_deliveries": "Versions of files that cannot be true, and wait for a person.",
     "newest_data_timestamp_seconds": "The end of the newest day with a reading.",
     "newest_map_timestamp_seconds": "The end of the newest day with a map.",
     "parameters_timestamp_seconds": "When the parameter version in use was made.",
     "stations_listed": "Stations in the list.",
-    "stations_reporting": "Stations with a reading on the newest processed day.",
+    "stations_reporting": "Stations with a usable reading on the newest day.",
     "rejected_readings": f"Readings left out in the last {innovations.WINDOW_DAYS} days, by rule.",
     "calibration_bias": "How much too high a monitor reads at the network's mean, in ug/m3.",
     "calibration_drift_ratio": "How far a monitor has left its usual line, as a share.",
@@ -110,6 +112,9 @@ def _archive(transaction: Transaction, project: Project) -> Iterator[Sample]:
             yield "parameters_timestamp_seconds", made, {}
     yield "stations_listed", len({row.station for row in documents.read_stations(transaction)}), {}
     yield "unusable_inputs", len(input_problems(transaction)[0]), {}
+    held = held_deliveries(transaction)
+    yield "held_deliveries", len(held), {}
+    yield "stations_reporting", stations_reporting(transaction, held, project.today()), {}
     yield "undelivered_alerts", len(outbox.undelivered(transaction)), {}
     opened = outbox.open_alerts(transaction)
     for kind in ("risk", "health"):
@@ -118,7 +123,6 @@ def _archive(transaction: Transaction, project: Project) -> Iterator[Sample]:
 
 def _model(transaction: Transaction) -> Iterator[Sample]:
     newest = reports.newest(transaction)
-    yield "stations_reporting", newest.stations_reporting if newest else 0, {}
     if not newest:
         return
     window = reports.between(transaction, newest.day - DAY * (innovations.WINDOW_DAYS - 1))

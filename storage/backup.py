@@ -27,7 +27,7 @@ FORMAT_VERSION = 1
 MANIFEST, DATABASE, PROJECT_FILE = "manifest.json", "database.sqlite", "hazefield.toml"
 
 
-def _copy_rows(source: Transaction, target: Transaction) -> None:
+def copy_rows(source: Transaction, target: Transaction) -> None:
     for table in schema.metadata.sorted_tables:
         target.delete(table)
         # Leases belong to processes, which a backup does not hold.
@@ -74,7 +74,7 @@ def write_backup(database: Database, store: Store, project_file: bytes, target: 
     lacking = []
     with _scratch_database(target.parent, database.project) as copy:
         with database.reading() as source, copy.writing() as rows:
-            _copy_rows(source, rows)
+            copy_rows(source, rows)
             keys = _kept_keys(rows)
         # Closing the last connection folds the write-ahead log into the file.
         copy.close()
@@ -167,7 +167,7 @@ def restore_backup(
             with database.writing() as target:
                 sequence = target.head().sequence
                 replaced = revisions.current(target)
-                _copy_rows(source, target)
+                copy_rows(source, target)
                 # Tokens must keep rising, in case a worker of the replaced project wakes up.
                 target.update(schema.projects, sequence=max(sequence, target.head().sequence))
                 target.update(REVISIONS, public=False)

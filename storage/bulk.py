@@ -9,6 +9,8 @@ import sqlalchemy as sa
 
 from hazefield.storage.database import Transaction, Values
 
+ROWS_PER_INSERT = 20_000
+
 
 def insert_columns(
     transaction: Transaction,

@@ -1,8 +1,10 @@
 """Revisioned JSON documents, and blobs kept by their digest."""
 
+import json
 from datetime import date
 from typing import Any
 
+from hazefield.pipeline.base import hashing
 from hazefield.pipeline.spatial.stations import Station
 from hazefield.storage import schema
 from hazefield.storage.database import Transaction
@@ -14,6 +16,11 @@ def read(transaction: Transaction, name: str, as_of: int | None = None) -> Any:
     until = [] if as_of is None else [table.c.change <= as_of]
     row = transaction.last(table, table.c.name == name, *until)
     return row.body if row else None
+
+
+def history(transaction: Transaction, name: str) -> list[Any]:
+    """The JSON of each of the document's revisions, oldest first."""
+    return [row.body for row in transaction.rows(schema.documents, schema.documents.c.name == name)]
 
 
 def revise(transaction: Transaction, name: str, body: Any, source: str, at: float) -> bool:
@@ -36,16 +43,30 @@ def get_blob(transaction: Transaction, digest: str) -> bytes:
     return bytes(row.content)
 
 
+def put_json(transaction: Transaction, body: Any) -> str:
+    """Keep JSON as a blob, so that all who say the same share it. Returns its digest."""
+    content = json.dumps(body).encode()
+    put_blob(transaction, digest := hashing.digest(content), content)
+    return digest
+
+
+def get_json(transaction: Transaction, digest: str) -> Any:
+    """The inverse of `put_json`."""
+    return json.loads(get_blob(transaction, digest))
+
+
 def station_body(row: Station) -> dict[str, Any]:
-    """A station as JSON, in the form that `read_stations` reads."""
+    """A station as JSON."""
     return vars(row) | {"since": row.since and row.since.isoformat()}
+
+
+def station_of(body: dict[str, Any]) -> Station:
+    """The inverse of `station_body`."""
+    return Station(**body | {"since": body["since"] and date.fromisoformat(body["since"])})
 
 
 def read_stations(
     transaction: Transaction, name: str = "stations", as_of: int | None = None
 ) -> list[Station]:
     """The stations that a document lists. By default, the project's merged list as it is now."""
-    return [
-        Station(**body | {"since": body["since"] and date.fromisoformat(body["since"])})
-        for body in read(transaction, name, as_of) or []
-    ]
+    return list(map(station_of, read(transaction, name, as_of) or []))

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import asdict, dataclass
+from datetime import date
 
 from hazefield.storage import schema
 from hazefield.storage.database import Row, Transaction
@@ -21,6 +22,7 @@ class FileRecord:
     reader: str  # a hash of the settings that it was read with
     unreadable: bool
     problems: list[str]
+    due: date | None = None  # when it is read again, though it has not changed
 
 
 def save(transaction: Transaction, record: FileRecord) -> None:

@@ -19,10 +19,11 @@ def digests(
     until = sa.true() if as_of is None else LAYERS.c.change <= as_of
     static = transaction.rows(LAYERS, LAYERS.c.day == schema.NO_DAY, until)
     daily = transaction.rows(LAYERS, LAYERS.c.day.between(first, last), until)
-    return {
+    newest = {
         LayerKey(row.source, row.name, None if row.day == schema.NO_DAY else row.day): row.digest
         for row in (*static, *daily)
     }
+    return {key: digest for key, digest in newest.items() if digest}
 
 
 def load(transaction: Transaction, digest: str) -> Layer:
@@ -31,7 +32,7 @@ def load(transaction: Transaction, digest: str) -> Layer:
 
 
 def add(transaction: Transaction, layers: Mapping[LayerKey, str], change: int) -> None:
-    """Append each layer's digest under a change. Its blob must be stored already."""
+    """Append each layer's digest under a change. Its blob is stored already; "" removes it."""
     rows = (
         {"day": key.day or schema.NO_DAY, "source": key.source, "name": key.name, "digest": digest}
         for key, digest in layers.items()
@@ -40,5 +41,5 @@ def add(transaction: Transaction, layers: Mapping[LayerKey, str], change: int) -
 
 
 def has_name(transaction: Transaction, name: str) -> bool:
-    """Whether a layer of that name is stored, from any source and for any day."""
+    """Whether a layer of that name has been stored, from any source and for any day."""
     return transaction.last(LAYERS, LAYERS.c.name == name) is not None

@@ -10,13 +10,12 @@ import sqlalchemy as sa
 
 from hazefield.pipeline.base.days import DAY
 from hazefield.pipeline.observations.inputs import Decision
-from hazefield.pipeline.observations.precedence import KEY, RankedFeed, differences, winners
+from hazefield.pipeline.observations.precedence import KEY, RankedFeed, winners
 from hazefield.storage import documents, schema
-from hazefield.storage.bulk import insert_columns, iso_days
+from hazefield.storage.bulk import ROWS_PER_INSERT, insert_columns, iso_days
 from hazefield.storage.database import Condition, Transaction
 
 OBSERVATIONS = schema.statements
-ROWS_PER_INSERT = 20_000
 
 
 def ranked_feeds(transaction: Transaction, as_of: int | None = None) -> list[RankedFeed]:
@@ -26,7 +25,7 @@ def ranked_feeds(transaction: Transaction, as_of: int | None = None) -> list[Ran
 
 
 def _stated(transaction: Transaction, first: date, last: date, *where: Condition) -> pd.DataFrame:
-    names = ["station", "change", "feed", "value", "censored"]
+    names = ["station", "change", "feed", "value", "censored", "file", "version"]
     # As text, days reach pandas without a Python object each.
     columns = [sa.cast(OBSERVATIONS.c.day, sa.Text), *(OBSERVATIONS.c[name] for name in names)]
     query = transaction.query(OBSERVATIONS, *columns).where(OBSERVATIONS.c.day.between(first, last))
@@ -34,7 +33,14 @@ def _stated(transaction: Transaction, first: date, last: date, *where: Condition
     rows = list(map(tuple, transaction.all(query.where(*where))))
     frame = pd.DataFrame(rows, columns=["date", *names])
     kinds = {"station": "str", "change": "int64", "value": "float64", "censored": "bool"}
-    return frame.astype({"date": "datetime64[s]", **kinds})
+    numbers = {"feed": "int64", "file": "int64", "version": "float64"}
+    return frame.astype({"date": "datetime64[s]", **kinds, **numbers})
+
+
+def feeds_word(stated: pd.DataFrame) -> pd.DataFrame:
+    """Of rows from `stated_between`, each feed's newest, where the feed still says anything."""
+    rows = stated.sort_values("change", kind="stable").drop_duplicates([*KEY, "feed"], keep="last")
+    return rows[rows["version"].notna()]
 
 
 def resolved(
@@ -51,7 +57,9 @@ def resolved(
     where = [] if as_of is None else [OBSERVATIONS.c.change <= as_of]
     if station is not None:
         where.append(OBSERVATIONS.c.station == station)
-    return winners(_stated(transaction, first, last, *where), ranked_feeds(transaction, as_of))
+    stated = feeds_word(_stated(transaction, first, last, *where))
+    found = winners(stated, ranked_feeds(transaction, as_of))
+    return found.drop(columns=["file", "version"])
 
 
 def stated_between(
@@ -59,38 +67,55 @@ def stated_between(
 ) -> pd.DataFrame:
     """All that the changes later than `after`, up to `as_of`, said of these days.
 
-    The columns are `date`, `station`, `change`, `feed`, `value` (NaN withdraws) and `censored`.
+    The columns are `date`, `station`, `change`, `feed`, `value` (NaN withdraws), `censored`, and
+    the `file` and `version` that it is from. Without a version, the feed has taken its word back.
     """
     return _stated(transaction, first, last, OBSERVATIONS.c.change.between(after + 1, as_of))
 
 
-def changed_rows(transaction: Transaction, file: int, rows: pd.DataFrame) -> pd.DataFrame:
-    """The rows that differ from what this same file said before."""
-    if rows.empty:
-        return rows
-    days = rows["date"].min().date(), rows["date"].max().date()
-    where = [OBSERVATIONS.c.file == file]
-    if rows["station"].nunique() == 1 and len(rows) <= ROWS_PER_INSERT:
-        # With whole keys, a station's own file does not scan every other station's rows.
-        where += [OBSERVATIONS.c.station == rows["station"].iloc[0]]
-        where += [OBSERVATIONS.c.day.in_(rows["date"].dt.date.tolist())]
-    earlier = _stated(transaction, *days, *where)
-    latest = earlier.sort_values("change", kind="stable").drop_duplicates(KEY, keep="last")
-    return differences(latest, rows, "right")
-
-
-def add(transaction: Transaction, rows: pd.DataFrame, change: int, feed: int, file: int) -> None:
-    """Append a file's `date`, `station`, `value` and `censored` under a change. NaN withdraws."""
+def add(transaction: Transaction, rows: pd.DataFrame, change: int, feed: int) -> None:
+    """Append a feed's rows, with the columns of `stated_between`, under a change."""
     for start in range(0, len(rows), ROWS_PER_INSERT):
         part = rows.iloc[start : start + ROWS_PER_INSERT]
         columns: dict[str, Sequence[object]] = {
             "day": iso_days(part["date"]),
-            "station": part["station"].tolist(),
             "value": [None if math.isnan(value) else value for value in part["value"].tolist()],
-            "censored": part["censored"].tolist(),
+            "version": [None if math.isnan(n) else int(n) for n in part["version"].tolist()],
+            **{name: part[name].tolist() for name in ("station", "censored", "file")},
         }
-        common = {"change": change, "feed": feed, "file": file}
-        insert_columns(transaction, OBSERVATIONS, columns, common)
+        insert_columns(transaction, OBSERVATIONS, columns, {"change": change, "feed": feed})
+
+
+def changes_by_version(transaction: Transaction, after: int = 0) -> dict[int, int]:
+    """How many of the feeds' values each version of a file later than `after` has set."""
+    column = OBSERVATIONS.c.version
+    query = transaction.query(OBSERVATIONS, column, sa.func.count()).where(column > after)
+    return dict(map(tuple, transaction.all(query.group_by(column))))
+
+
+def days_changed(transaction: Transaction, after: int) -> tuple[date, date] | None:
+    """The first and last day of which a change later than `after` has said anything."""
+    ends = sa.func.min(OBSERVATIONS.c.day), sa.func.max(OBSERVATIONS.c.day)
+    query = transaction.query(OBSERVATIONS, *ends).where(OBSERVATIONS.c.change > after)
+    first, last = tuple(transaction.all(query)[0])
+    return (first, last) if first else None
+
+
+def is_delivered(transaction: Transaction, day: date) -> bool:
+    """Whether a listed feed still has a word on the day, even one that is empty or held."""
+    feeds = [feed.number for feed in ranked_feeds(transaction)]
+    stated = feeds_word(_stated(transaction, day, day, OBSERVATIONS.c.feed.in_(feeds)))
+    return len(stated) > 0 or transaction.last(schema.holds, schema.holds.c.day == day) is not None
+
+
+def last_days_before(transaction: Transaction, day: date, count: int) -> pd.DataFrame:
+    """What is `resolved` for at least the last `count` days with data before that one."""
+    stated, reach = stated_days(transaction), count
+    while True:
+        rows = resolved(transaction, day - DAY * reach, day - DAY)
+        if not stated or day - DAY * reach <= stated[0] or rows["date"].nunique() >= count:
+            return rows
+        reach *= 2
 
 
 def stated_days(

@@ -76,9 +76,71 @@ files = _table(
     _given("reader", Text),  # the settings that it was read with
     _given("unreadable", Boolean),
     _given("problems", JSON),
+    Column("due", Date),  # when it is read again, because rows that were in the future are not
 )
 
-statements = _table(
+file_versions = _table(  # one reading of one content of a file
+    "file_versions",
+    _key("number", BigInteger),
+    _given("source", Text),
+    _given("name", Text),
+    _given("file", BigInteger),
+    _given("ordinal", Integer),  # among the versions of its file, from 1
+    _given("label", Text),  # its file's name in messages
+    _given("at", Double),
+    _given("digest", Text),  # of its bytes
+    _given("reader", Text),  # of the settings that it was read with
+    _given("reading", Text),  # of what it was found to say
+    Column("pollutant", Text),  # of the project that read it, if it holds observations
+    _given("origin", BigInteger),  # the version that first brought this content: its rank
+    _given("state", Text),  # used, held, withdrawn, replaced or unusable
+    _given("verdict", Text),  # a person's, on what was held: accepted or given up
+    _given("is_copy", Boolean),  # another file's version speaks for it
+    _given("rereads", Boolean),  # the feed's keys have changed since the version before
+    _given("is_partial", Boolean),  # from schema 1, which kept only a version's changed rows
+    _given("is_doubtful", Boolean),  # it has lost rows that may have been mistakes
+    _given("why", Text),
+    Column("first_day", Date),  # of its claims and of its entries
+    Column("last_day", Date),
+    Column("said", Text),  # the digest of a JSON blob, with what it says besides its claims
+    _given("decisions", JSON),
+    Index("file_versions_by_file", "project", "file", "number"),
+    Index("file_versions_by_digest", "project", "digest"),
+    Index("file_versions_by_reading", "project", "reading"),
+    Index("file_versions_by_origin", "project", "origin"),
+    Index("file_versions_by_state", "project", "state"),
+)
+
+claims = _table(  # how each version differs from the one before it; see observations/claims.py
+    "claims",
+    _key("file", BigInteger),
+    _key("day", Date),
+    _key("item", Text),
+    _key("version", BigInteger),
+    _given("kind", Integer),
+    Column("value", Double),
+    _given("censored", Boolean),
+    _given("halved", Boolean),
+    _given("detail", LargeBinary),
+    sqlite_with_rowid=False,
+)
+
+unsettled = _table(  # days whose claims have changed, and are not yet in the tables below
+    "unsettled",
+    _key("source", Text),
+    _key("day", Date),
+    _given("cause", Text),
+)
+
+holds = _table(  # the days of versions that cannot be true; replaced when the day is settled
+    "holds",
+    _key("day", Date),
+    _key("version", BigInteger),
+    _given("cause", Text),
+    _given("is_overtaken", Boolean),
+)
+
+statements = _table(  # each feed's word on a station and day, as settled from the claims
     "statements",
     _key("day", Date),
     _key("station", Text),
@@ -87,18 +149,8 @@ statements = _table(
     _given("file", BigInteger),
     Column("value", Double),  # NULL withdraws
     _given("censored", Boolean),
+    Column("version", BigInteger),  # NULL: the feed no longer says anything
     sqlite_with_rowid=False,
-)
-
-hours = _table(  # what a file said of a day's hours, so that a day split over files is joined
-    "hours",
-    _key("feed", Integer),
-    _key("station", Text),
-    _key("day", Date),
-    _key("change", BigInteger),
-    _given("file", BigInteger),
-    _given("reader", Text),  # the settings that it was read with
-    _given("slots", LargeBinary),
 )
 
 pulls = _table(  # how far each feed's downloads have come
@@ -114,7 +166,7 @@ layers = _table(
     _key("source", Text),
     _key("name", Text),
     _key("change", BigInteger),
-    _given("digest", Text),
+    _given("digest", Text),  # empty: the layer was taken back
 )
 
 decisions = _table(

@@ -4,6 +4,7 @@ import time
 from dataclasses import dataclass, field, replace
 from datetime import date
 
+from hazefield.pipeline.base.days import DAY
 from hazefield.pipeline.base.errors import InputError
 from hazefield.pipeline.base.progress import Progress, silent
 from hazefield.storage import leases, ledger
@@ -12,6 +13,7 @@ from hazefield.storage.ledger import NO_DAY, Step
 from hazefield.workers.alerting.silence import watch_feeds
 from hazefield.workers.downloads.schedule import pulled_feeds
 from hazefield.workers.execution import claim_next, describe, perform, start
+from hazefield.workers.ingest.held import held_deliveries
 from hazefield.workers.project import Project
 from hazefield.workers.scheduling import readiness
 from hazefield.workers.scheduling.planner import FEEDERS, Job, JobKey, Scope, plan
@@ -24,6 +26,7 @@ from hazefield.workers.work import Work
 
 PATIENCE_SECONDS = 15
 PAUSE_SECONDS = 0.2
+AFTER_INGEST = tuple(step for step in Step if step not in (Step.INGEST, Step.PULL))
 
 
 @dataclass
@@ -39,41 +42,66 @@ class Runner:
         """Bring the project up to date. A failed job is listed in `failures`; the rest go on."""
         if pulled_feeds(self.project.settings):
             self._perform(Step.PULL, pull_now)
-        self.ingest()
+        self._read_or_refuse()
+        with self.project.database.reading() as transaction:
+            is_empty = transaction.head().first_day is None
+        if is_empty:  # the last observations may have been withdrawn, and their maps must go
+            self.drain(Scope(steps=AFTER_INGEST))
+            self._require_observations()
         self.catch_up(through, publish_from)
 
     def catch_up(self, through: date | None = None, publish_from: date | None = None) -> None:
         """The same, from what is already stored."""
+        self.release(through, publish_from)
+        mark_missing_files(self.project)
+        self.drain(Scope(through or date.max, publish_from or date.min, AFTER_INGEST))
+
+    def release(self, through: date | None, publish_from: date | None) -> None:
+        """Make the days that have data, and are over, due for their products."""
         with self.project.database.writing() as transaction:
-            head = transaction.head()
+            head, yesterday = transaction.head(), self.project.today() - DAY
+            if head.first_day is None:
+                return
             if through and through < head.first_day:
                 raise InputError(f"--through {through} is before the first day, {head.first_day}.")
-            if through and through > head.last_day:
+            if (last := min(through or date.max, head.last_day)) > yesterday:
+                self.tell(f"{yesterday + DAY} is not over, so it is not mapped yet.")
+            elif through and through > head.last_day:
                 self.tell(f"The data end on {head.last_day}, so the maps do too.")
             if publish_from:
                 readiness.set_publish_from(transaction, publish_from)
             elif head.publish_from and head.publish_from > head.first_day:
                 self.tell(f"Maps start on {head.publish_from}; --publish-from moves that.")
-            readiness.release(transaction, min(through or date.max, head.last_day))
+            readiness.release(transaction, min(last, yesterday))
             watch_feeds(transaction, self.project)
-        mark_missing_files(self.project)
-        steps = [step for step in Step if step not in (Step.INGEST, Step.PULL)]
-        self.drain(Scope(through or date.max, publish_from or date.min, steps))
+
+    def read_inputs(self) -> list[str]:
+        """Read what is new. Returns the obstacles: faults that leave nothing to work with."""
+        obstacles: list[str] = []
+        self._perform(Step.INGEST, lambda work: obstacles.extend(ingest(work, PATIENCE_SECONDS)))
+        return obstacles
 
     def ingest(self) -> None:
         """Read what is new, and refuse to go on if there is nothing to work with."""
+        self._read_or_refuse()
+        self._require_observations()
 
+    def _read_or_refuse(self) -> None:
         def step(work: Work) -> None:
             if obstacles := ingest(work, PATIENCE_SECONDS):
                 raise InputError("\n".join(obstacles))
 
         self._perform(Step.INGEST, step)
+
+    def _require_observations(self) -> None:
         with self.project.database.reading() as transaction:
             if transaction.head().first_day is None:
-                raise InputError(
-                    f"{self.project.file}: no listed station has a reading yet. Check each feed's "
-                    "path, and that its station codes are those of the station list."
-                )
+                remedies = [str(held) for held in held_deliveries(transaction)] or [
+                    "Check each feed's path, and that its station codes are those of the station "
+                    "list."
+                ]
+                cause = f"{self.project.file}: no listed station has a reading yet."
+                raise InputError(" ".join([cause, *remedies]))
 
     def prepare(self) -> None:
         """Ingest, and fit if there are no parameters for the model that the project asks for."""

@@ -13,7 +13,7 @@ from hazefield.pipeline.base.days import span_of
 from hazefield.pipeline.covariates.lookup import REACH
 from hazefield.pipeline.observations.precedence import KEY, differences
 from hazefield.pipeline.spatial.stations import StationList
-from hazefield.storage import documents, layers, observations, revisions, versions
+from hazefield.storage import documents, file_versions, layers, observations, revisions, versions
 from hazefield.storage.changes import sources
 from hazefield.storage.database import Row, Transaction
 from hazefield.storage.revisions import DAILY, Product
@@ -102,8 +102,11 @@ def _observations(
     before, after = (observations.resolved(transaction, first, last, as_of) for as_of in (old, new))
     said = observations.stated_between(transaction, first, last, old, new)
     said = said.sort_values("change").drop_duplicates(KEY, keep="last")
-    said = said[KEY].assign(source=said["change"].map(sources(transaction, old, new)))
-    changed = differences(before, after, "outer").merge(said, on=KEY, how="left").sort_values(KEY)
+    # A value from an older file has come back, and the change says why.
+    delivered = said["version"].map(file_versions.labels(transaction, old, new))
+    causes = said["change"].map(sources(transaction, old, new))
+    said = said[KEY].assign(source=delivered.where(delivered.notna(), causes))
+    changed = differences(before, after).merge(said, on=KEY, how="left").sort_values(KEY)
     for row in changed.to_dict("records"):
         was, now = (
             None if pd.isna(v) else f"{v:.10g}" for v in (row["value_before"], row["value"])
@@ -149,9 +152,9 @@ def _covariates(transaction: Transaction, first: date, last: date, old: int, new
     before, after = (layers.digests(transaction, first, last, as_of) for as_of in (old, new))
     return [
         f"covariate: {key.name} ({key.source}, {key.day or 'static'}) "
-        + ("changed" if key in before else "added")
-        for key, digest in after.items()
-        if before.get(key) != digest
+        + ("withdrawn" if key not in after else "changed" if key in before else "added")
+        for key in after | before
+        if before.get(key) != after.get(key)
     ]
 
 

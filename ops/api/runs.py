@@ -28,7 +28,7 @@ class RunReport:
 
 
 def reported(session: Session, run: Callable[[], None]) -> RunReport:
-    """Call `run`, and say what it changed. An unusable input is an error once the rest is done."""
+    """Call `run`, and say what it changed. An unusable or held input is then an error."""
     project = session.project
     with project.database.reading() as transaction:
         started = transaction.head().sequence
@@ -43,6 +43,6 @@ def reported(session: Session, run: Callable[[], None]) -> RunReport:
     session.tell(str(report))
     for line in frozen_lines(status):
         session.warn(line)
-    if status["unusable_inputs"] and not session.runner.failures:
-        raise InputError("\n".join(["The rest was done without:", *status["unusable_inputs"]]))
+    if (left_out := status["unusable_inputs"] + status["held"]) and not session.runner.failures:
+        raise InputError("\n".join(["The rest was done without:", *left_out]))
     return report

@@ -6,9 +6,10 @@ from datetime import UTC, date, datetime
 from typing import Any
 
 from hazefield.pipeline.observations.completeness import day_due
-from hazefield.storage import documents, leases, ledger, outbox, reports, revisions, versions
+from hazefield.storage import documents, leases, ledger, outbox, revisions, versions
 from hazefield.storage.database import Row, Transaction
-from hazefield.workers.ingest.problems import grids_in_use, input_problems
+from hazefield.workers.ingest.held import held_deliveries, stations_reporting
+from hazefield.workers.ingest.problems import grids_in_use, input_problems, kept_rows
 from hazefield.workers.project import Project
 
 Status = dict[str, Any]
@@ -17,7 +18,7 @@ Status = dict[str, Any]
 def status_of(project: Project) -> Status:
     with project.database.reading() as transaction:
         head, newest = transaction.head(), revisions.newest(transaction)
-        report = reports.newest(transaction)
+        held = held_deliveries(transaction)
         unusable, rejected = input_problems(transaction)
         jobs = [_job(row) for row in leases.jobs(transaction)]
         due = day_due(project.clock(), project.settings)
@@ -34,7 +35,7 @@ def status_of(project: Project) -> Status:
             "day_due": due,
             "late": _why_late(head, due) if not newest or newest.day < due else None,
             "stations_listed": len({row.station for row in documents.read_stations(transaction)}),
-            "stations_reporting": report.stations_reporting if report else 0,
+            "stations_reporting": stations_reporting(transaction, held, project.today()),
             "pending": _day_ranges(transaction, "pending"),
             "frozen_with_changed_inputs": _day_ranges(transaction, "frozen"),
             "running": [job for job in jobs if job["state"] == "running"],
@@ -44,6 +45,8 @@ def status_of(project: Project) -> Status:
             "undelivered_messages": len(outbox.undelivered(transaction)),
             "grids": grids_in_use(transaction),
             "unusable_inputs": unusable,
+            "held": list(map(str, held)),
+            "kept_rows": kept_rows(transaction),
             "rejected_rows": rejected,
             "parameter_versions": _versions(transaction),
             "last_success": {
@@ -55,10 +58,10 @@ def status_of(project: Project) -> Status:
 
 
 def problems_of(project: Project) -> list[str]:
-    """The inputs that cannot be used, and then the rejected rows."""
+    """The inputs that cannot be used or are held, and then the rejected rows."""
     with project.database.reading() as transaction:
         unusable, rejected = input_problems(transaction)
-    return unusable + rejected
+        return [*unusable, *map(str, held_deliveries(transaction)), *rejected]
 
 
 def frozen_lines(status: Status) -> Iterator[str]:

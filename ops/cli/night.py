@@ -10,6 +10,7 @@ import click
 from hazefield.ops.api.errors import FailureError
 from hazefield.ops.cli import options
 from hazefield.ops.cli.console import Console
+from hazefield.ops.cli.deliveries import delivery_lines
 from hazefield.ops.signals import on_sigterm
 from hazefield.pipeline.base.errors import InputError
 
@@ -31,11 +32,21 @@ def run_and_report(session: "Session", run: Callable[[], None]) -> None:
 @options.project_file
 @click.option("--through", type=options.DAY, help="The last day to process.")
 @click.option("--publish-from", type=options.DAY, help="Earlier days are assimilated, not mapped.")
+@click.option("--dry-run", is_flag=True, help="Say what waiting files would change; store nothing.")
 @click.pass_obj
-def run(console: Console, file: Path, through: date | None, publish_from: date | None) -> None:
+def run(
+    console: Console, file: Path, through: date | None, publish_from: date | None, dry_run: bool
+) -> None:
     """Bring the project up to date in this process."""
     with options.running(file, console) as session:
-        run_and_report(session, lambda: session.run(through, publish_from))
+        if not dry_run:
+            run_and_report(session, lambda: session.run(through, publish_from))
+            return
+        from hazefield.ops.api import dry_runs
+
+        found = dry_runs.dry_run(session, through, publish_from)
+    effects = found.effects or ["No observation or map would change."]
+    console.print(*delivery_lines(found.deliveries), *effects, "Nothing was stored.")
 
 
 @click.command()
@@ -115,9 +126,10 @@ def _status_lines(status: dict[str, Any]) -> Iterator[str]:
         yield "`hazefield retry` frees the parked steps."
     yield from frozen_lines(status)
     yield from (f"Unusable: {problem}" for problem in status["unusable_inputs"])
-    yield from (f"Rejected: {problem}" for problem in status["rejected_rows"][-LISTED_AT_MOST:])
-    if (more := len(status["rejected_rows"]) - LISTED_AT_MOST) > 0:
-        yield f"--json lists {more} more."
+    for title, key in (("Held", "held"), ("Kept", "kept_rows"), ("Rejected", "rejected_rows")):
+        yield from (f"{title}: {problem}" for problem in status[key][-LISTED_AT_MOST:])
+        if (more := len(status[key]) - LISTED_AT_MOST) > 0:
+            yield f"--json lists {more} more."
 
 
 @click.command()

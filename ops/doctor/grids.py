@@ -17,7 +17,7 @@ from hazefield.pipeline.feeds.stations import read_stations
 from hazefield.pipeline.spatial.boundaries import read_region, without_strays
 from hazefield.pipeline.spatial.grid import make_grid
 from hazefield.pipeline.spatial.stations import points_of
-from hazefield.workers.ingest.files import label_of, matching
+from hazefield.workers.ingest.sources import label_of, matching
 
 
 def grids(file: Path, settings: Settings, status: Callable[[], Status | None]) -> Iterator[Finding]:

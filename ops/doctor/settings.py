@@ -7,7 +7,7 @@ from pathlib import Path
 from hazefield.ops.doctor.findings import Finding, State
 from hazefield.pipeline.config.settings import Settings
 from hazefield.workers.alerting.notifier import DeliveryError, address_of
-from hazefield.workers.ingest.files import matching
+from hazefield.workers.ingest.sources import matching
 
 
 def files(file: Path, settings: Settings, has_run: Callable[[], bool]) -> Iterator[Finding]:

@@ -111,6 +111,19 @@ tests:
             exp_annotations:
               summary: A file, a feed or a setting cannot be used.
               runbook: docs/runbook.md#hazefieldinputunusable
+  - interval: 1m
+    input_series:
+      - series: 'hazefield_held_deliveries{project="p"}'
+        values: 0x9 1x20
+    alert_rule_test:
+      - {alertname: HazefieldDeliveryHeld, eval_time: 12m}
+      - alertname: HazefieldDeliveryHeld
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {project: p, severity: critical}
+            exp_annotations:
+              summary: A delivery cannot be true, and is not on the maps.
+              runbook: docs/runbook.md#hazefielddeliveryheld
   - interval: 5m
     input_series:
       - series: 'hazefield_stations_reporting{project="p"}'

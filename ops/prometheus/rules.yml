@@ -59,6 +59,13 @@ groups:
         annotations:
           summary: A file, a feed or a setting cannot be used.
           runbook: docs/runbook.md#hazefieldinputunusable
+      - alert: HazefieldDeliveryHeld
+        expr: hazefield_held_deliveries > 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: A delivery cannot be true, and is not on the maps.
+          runbook: docs/runbook.md#hazefielddeliveryheld
       - alert: HazefieldStationsMissing
         expr: hazefield_stations_reporting < 0.7 * max_over_time(hazefield_stations_reporting[14d])
         for: 6h

@@ -70,6 +70,8 @@ def overview_of(project: Project) -> Overview:
     faults += dict.fromkeys(f"The step {job['step']} is {job['state']}." for job in jobs)
     if status["unusable_inputs"]:
         faults.append(f"Unusable inputs: {len(status['unusable_inputs'])}.")
+    if status["held"]:
+        faults.append(f"Deliveries held, because they cannot be true: {len(status['held'])}.")
     if status["undelivered_messages"]:
         faults.append(f"Undelivered messages: {status['undelivered_messages']}.")
     last = status["last_success"].get("publish")

@@ -1,13 +1,13 @@
 """From daily signals to episodes: raised once, escalated, and cleared with hysteresis."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from enum import IntEnum
 from typing import Any, NamedTuple
 
 from hazefield.pipeline.base.days import DAY, each_day
-from hazefield.pipeline.config.alerts import Rule
+from hazefield.pipeline.config.alerts import MOST_DAYS, Rule
 from hazefield.pipeline.products.zonal_statistics import ZoneDay
 
 SEVERE_RATIO = 2.0
@@ -83,12 +83,17 @@ def risk_signal(rule: Rule, zone: ZoneDay) -> Signal | None:
 
 
 def episodes(
-    signals: Signals, since: date, through: date, clear_days: int, carried: Episode | None = None
+    signals: Signals,
+    since: date,
+    through: date,
+    clear_days: int,
+    carried: Episode | None = None,
+    unobserved: Container[date] = (),
 ) -> Sequence[Episode]:
     """The episodes from `since` on, starting with the one that was `carried` into that day.
 
-    One clears after `clear_days` calm days in a row. `signals` must reach that far back before
-    `since`.
+    One clears after `clear_days` calm days in a row. Those that are `unobserved` are no evidence
+    of calm, and are not counted. Both they and `signals` must reach 14 days back before `since`.
     """
     found: list[Episode] = []
     current = carried and replace(carried, cleared=None)
@@ -106,11 +111,16 @@ def episodes(
         has_occurred = current is not None and current.level >= Level.OCCURRING
         return None if signal and signal.is_only_forecast and has_occurred else signal
 
+    def has_calmed(day: date) -> bool:
+        recent = [day - DAY * age for age in range(MOST_DAYS)]
+        observed = [earlier for earlier in recent if earlier not in unobserved][:clear_days]
+        return day in observed and not any(counts(d) for d in each_day(observed[-1], day))
+
     for day in each_day(since, through):
         if (signal := counts(day)) and signal.level:
             first, level = (current.first, current.level) if current else (day, Level.NONE)
             current = Episode(first, day, max(level, signal.level), signal.facts)
-        elif current and not any(counts(day - DAY * age) for age in range(clear_days)):
+        elif current and has_calmed(day):
             found.append(replace(current, cleared=day))
             current = None
     return [*found, current] if current else found

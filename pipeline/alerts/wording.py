@@ -111,6 +111,15 @@ def _health(subject: Subject, episode: Episode) -> tuple[str, list[str]]:
             f"The deadline has passed, with no reading for {episode.first} or any later day.",
             "No map is made until one does. Check the feeds, and `hazefield status`.",
         ]
+    if subject.rule == "held-delivery":
+        others = len(episode.facts["versions"]) - 1
+        return f"{subject.zone} is held", [
+            episode.facts["text"],
+            *(
+                [f"{others} more files of its feed are held; `hazefield files` lists them."]
+                * (others > 0)
+            ),
+        ]
     if subject.rule == "variance":
         return "the model's errors have grown", [
             f"In the two weeks to {episode.last}, its errors had {episode.facts['ratio']:.2f} "

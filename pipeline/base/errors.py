@@ -11,6 +11,7 @@ class Problem:
     line: int | None
     cause: str
     remedy: str
+    wait_days: int | None = None  # after which the same file may be read better
 
     def __str__(self) -> str:
         place = self.file if self.line is None else f"{self.file}, line {self.line}"
@@ -24,6 +25,8 @@ class InputError(Exception):
 class FileError(InputError):
     """A whole file cannot be used."""
 
-    def __init__(self, file: str, line: int | None, cause: str, remedy: str) -> None:
-        self.problem = Problem(file, line, cause, remedy)
+    def __init__(
+        self, file: str, line: int | None, cause: str, remedy: str, wait_days: int | None = None
+    ) -> None:
+        self.problem = Problem(file, line, cause, remedy, wait_days)
         super().__init__(str(self.problem))

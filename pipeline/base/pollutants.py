@@ -39,6 +39,7 @@ class Pollutant:
     measurement_uncertainty: MeasurementUncertainty | None = None
     # Plausible daily values, in multiples of the project's reference level.
     plausible_range: tuple[float, float] = (-0.2, 100)
+    can_vanish: bool = False  # whether a whole network may read zero for days on end
 
 
 # A limit on the 99th percentile allows 3 days a year, and one on the 98th allows 7.
@@ -90,6 +91,7 @@ SO2 = Pollutant(
         "who-2021": (Limit(40, "day", 3, None),),
     },
     grams_per_mole=64.066,
+    can_vanish=True,
 )
 NO2 = Pollutant(
     name="no2",

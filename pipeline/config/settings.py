@@ -132,6 +132,7 @@ class ScreeningSettings(Section):
     maximum: Positive | None = None
     stuck: bool = True
     outliers: bool = True
+    deliveries: bool = True
 
 
 class RetentionSettings(Section):

@@ -293,6 +293,8 @@ def believable(table: Table, days: Moments, latest: date, known: tuple[date, dat
         lambda row: f"the date {days[row]} is in the future",
         "Correct the date, or the clock",
     )
+    if late.any():
+        table.report.wait_days = (days[late].min().astype("M8[D]").item() - latest).days
     early = days < EARLIEST
     stray = early | np.isin(days, _strays(days[~late & ~early & ~np.isnat(days)], known))
     table.report.rows(

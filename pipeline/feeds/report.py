@@ -1,7 +1,7 @@
 """What a reader has to say about a file: its faults, and how it was read."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +21,7 @@ class Report:
     notes: list[str] = field(default_factory=list)
     keys: dict[str, str] = field(default_factory=dict)  # of the feed, as the file settled them
     unlisted: int = 0
+    wait_days: int | None = None  # until the first of the rows that lie in the future is due
 
     def note(self, text: str) -> None:
         """Say, once, something about how the table was read."""
@@ -46,13 +47,15 @@ class Report:
     def refusal(self) -> FileError:
         """The error for a file in which every row has a problem."""
         first = min(self.problems, key=lambda problem: problem.line or 0)
-        return FileError(self.file, first.line, f"no row can be used: {first.cause}", first.remedy)
+        cause = f"no row can be used: {first.cause}"
+        return FileError(self.file, first.line, cause, first.remedy, self.wait_days)
 
 
 def problems_of(reports: Sequence[Report], file: str) -> list[Problem]:
     """The problems of a file's tables by line: the first `MOST_PROBLEMS`, and a count of others."""
+    wait = min((report.wait_days for report in reports if report.wait_days), default=None)
     problems = [
-        problem
+        replace(problem, wait_days=wait)
         for report in reports
         for problem in sorted(report.problems, key=lambda problem: problem.line or 0)
     ]

@@ -1,14 +1,14 @@
 """Hours as a row of slots for each station and day, in which several files' hours are joined."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Self
+from typing import Self, TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from hazefield.pipeline.base.arrays import Mask
-from hazefield.pipeline.base.days import HOURS_NEEDED
+from hazefield.pipeline.base.arrays import Mask, Vector
 from hazefield.pipeline.feeds.clock import REPEATED_HOUR
 from hazefield.pipeline.observations.hourly import daily_means
 
@@ -16,51 +16,28 @@ SLOTS = REPEATED_HOUR + 1
 SLOT = np.dtype([("stated", "?"), ("censored", "?"), ("value", "<f8")])
 """A stated hour without a valid value holds NaN. This layout is stored, and must not change."""
 
+Slots: TypeAlias = NDArray[np.void]
+"""`[day, hour]` of `SLOT`, in µg/m³. A day's last is for the hour that a clock change repeats."""
+
 
 @dataclass(frozen=True)
 class DaySlots:
-    """`slots`, as `[day, hour]` of `SLOT`, holds the hours of each of `days`, in µg/m³.
-
-    An entry of `days` is a station and a date, and may be repeated. The last slot of a day is for
-    the hour that a clock change repeats.
-    """
+    """The `slots` of each of `days`, whose entries are a station and a date."""
 
     days: pd.MultiIndex
-    slots: NDArray[np.void]
-
-    @classmethod
-    def blank(cls, days: pd.MultiIndex) -> Self:
-        """These days, with no hour stated."""
-        slots = np.zeros((len(days), SLOTS), SLOT)
-        slots["value"] = np.nan
-        return cls(days, slots)
+    slots: Slots
 
     @classmethod
     def of(cls, hours: pd.DataFrame) -> Self:
         """The hours of `Observations.hours`, with the days in the order of station and date."""
         groups = hours.groupby(["station", "date"], observed=True)
         keys = groups.size().index
-        days = cls.blank(station_days(keys.get_level_values(0), keys.get_level_values(1)))
+        slots = _blank(len(keys))
         cells = groups.ngroup().to_numpy(), hours["hour"].to_numpy()
-        days.slots["stated"][cells] = True
+        slots["stated"][cells] = True
         for field in ("value", "censored"):
-            days.slots[field][cells] = hours[field].to_numpy()
-        return days
-
-    def __getitem__(self, rows: Mask) -> "DaySlots":
-        return DaySlots(self.days[rows], self.slots[rows])
-
-    def only(self, hours: Mask) -> "DaySlots":
-        """The hours that a mask `[day, hour]` marks, and only the days that have any."""
-        kept = DaySlots.blank(self.days)
-        kept.slots[hours] = self.slots[hours]
-        return kept[np.asarray(hours.any(axis=1))]
-
-    def emptied(self) -> "DaySlots":
-        """The same hours, stated to have no valid value."""
-        empty = DaySlots.blank(self.days)
-        empty.slots["stated"] = self.slots["stated"]
-        return empty
+            slots[field][cells] = hours[field].to_numpy()
+        return cls(station_days(keys.get_level_values(0), keys.get_level_values(1)), slots)
 
     def with_gaps_stated(self, absent_days: pd.MultiIndex) -> "DaySlots":
         """From each station's first hour to its last, state that an absent hour has no valid value.
@@ -72,31 +49,11 @@ class DaySlots:
         is_first, is_last = ~stations.duplicated(keep="first"), ~stations.duplicated(keep="last")
         begun = stated.cumsum(axis=1).astype(bool) | ~is_first[:, None]
         unended = stated[:, ::-1].cumsum(axis=1)[:, ::-1].astype(bool) | ~is_last[:, None]
-        gaps = DaySlots.blank(absent_days[absent_days.get_level_values(0).isin(stations)])
-        slots = np.concatenate([self.slots, gaps.slots])
+        gaps = absent_days[absent_days.get_level_values(0).isin(stations)]
+        slots = np.concatenate([self.slots, _blank(len(gaps))])
         slots["stated"][: len(stated), :REPEATED_HOUR] = begun & unended
         slots["stated"][len(stated) :] = True
-        return DaySlots(self.days.append([gaps.days]), slots)
-
-    def unlike(self, other: "DaySlots") -> Mask:
-        """A mask `[day, hour]` of the stated hours that `other` lacks or gives differently.
-
-        `other` has the same days, in the same order.
-        """
-        ours, theirs = self.slots, other.slots
-        both_empty = np.isnan(ours["value"]) & np.isnan(theirs["value"]) & theirs["stated"]
-        return np.asarray(ours["stated"] & (ours != theirs) & ~both_empty)
-
-    def means(self) -> pd.DataFrame:
-        """Daily rows. A day of which under 18 hours were stated is a fragment, and has none."""
-        full = self[self.slots["stated"].sum(axis=1) >= HOURS_NEEDED]
-        hours = {
-            "station": pd.Categorical(full.days.get_level_values(0)).repeat(SLOTS),
-            "date": full.days.get_level_values(1).repeat(SLOTS),
-            "value": full.slots["value"].ravel(),
-            "censored": full.slots["censored"].ravel(),
-        }
-        return daily_means(pd.DataFrame(hours))
+        return DaySlots(self.days.append([gaps]), slots)
 
 
 def station_days(stations: "pd.Index[str]", dates: "pd.Index[pd.Timestamp]") -> pd.MultiIndex:
@@ -104,13 +61,48 @@ def station_days(stations: "pd.Index[str]", dates: "pd.Index[pd.Timestamp]") -> 
     return pd.MultiIndex.from_arrays([stations.astype(str), dates.astype("datetime64[s]")])
 
 
-def newest(days: pd.MultiIndex, *sources: DaySlots) -> DaySlots:
-    """For each hour of these distinct days, what the last of `sources` that states it says."""
-    joined = DaySlots.blank(days)
-    for said in sources:
-        targets = days.get_indexer(said.days)
-        rows, hours = np.nonzero(said.slots["stated"] & (targets >= 0)[:, None])
-        is_last = ~pd.Index(targets[rows] * SLOTS + hours).duplicated(keep="last")
-        rows, hours = rows[is_last], hours[is_last]
-        joined.slots[targets[rows], hours] = said.slots[rows, hours]
-    return joined
+def slots_of(stored: Iterable[bytes]) -> Slots:
+    """From the bytes of each day."""
+    return np.frombuffer(b"".join(stored), SLOT).reshape(-1, SLOTS)
+
+
+def _blank(days: int) -> Slots:
+    slots = np.zeros((days, SLOTS), SLOT)
+    slots["value"] = np.nan
+    return slots
+
+
+def joined_hours(
+    said: Slots, own: NDArray[np.intp], days: NDArray[np.intp], is_silent: Mask
+) -> tuple[Slots, Mask]:
+    """The newest word on each hour of each day, and which rows of `said` brought any news.
+
+    The rows are oldest first. `days` numbers their days from 0, and `own` does so for each file
+    apart. An hour is no news if the same file said it so before, or if its row `is_silent`.
+    """
+    known, joined = _blank(own.max() + 1), _blank(days.max() + 1)
+    is_news = np.zeros(len(said), dtype=bool)
+    depths = pd.Series(days).groupby(days).cumcount().to_numpy()
+    for depth in range(depths.max() + 1):
+        rows = np.flatnonzero(depths == depth)
+        ours, before = said[rows], known[own[rows]]
+        both_empty = np.isnan(ours["value"]) & np.isnan(before["value"]) & before["stated"]
+        news = ours["stated"] & (ours != before) & ~both_empty
+        known[own[rows]] = np.where(news, ours, before)
+        news &= ~is_silent[rows, None]
+        joined[days[rows]] = np.where(news, ours, joined[days[rows]])
+        is_news[rows] = news.any(axis=1)
+    return joined, is_news
+
+
+def means_of(slots: Slots) -> tuple[Vector, Mask]:
+    """Each day's mean, or NaN where too few hours are valid, and whether it is censored."""
+    hours = {
+        "station": pd.Categorical.from_codes(np.zeros(slots.size, np.int8), pd.Index([""])),
+        # One day after another, so that the means come back in this order.
+        "date": np.arange(len(slots)).astype("datetime64[D]").astype("datetime64[s]").repeat(SLOTS),
+        "value": slots["value"].ravel(),
+        "censored": slots["censored"].ravel(),
+    }
+    rows = daily_means(pd.DataFrame(hours))
+    return rows["value"].to_numpy(), rows["censored"].to_numpy()

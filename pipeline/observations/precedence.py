@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -57,20 +56,10 @@ def with_gaps_withdrawn(rows: pd.DataFrame) -> pd.DataFrame:
     return filled.assign(censored=filled["censored"].eq(True))
 
 
-def differences(
-    before: pd.DataFrame, after: pd.DataFrame, how: Literal["outer", "right"]
-) -> pd.DataFrame:
-    """Rows whose value changed, with the earlier one as `value_before`.
-
-    With `how="right"`, a row that `after` lacks is no change, and a new empty one is.
-    """
+def differences(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
+    """The observations that came, went or changed, with the earlier value as `value_before`."""
     both = before[[*KEY, "value", "censored"]].merge(
-        after,
-        on=KEY,
-        how=how,
-        suffixes=("_before", ""),
-        indicator=True,
+        after, on=KEY, how="outer", suffixes=("_before", "")
     )
     equal = (both["value"] == both["value_before"]) & (both["censored"] == both["censored_before"])
-    both_empty = both["value"].isna() & both["value_before"].isna() & (both["_merge"] == "both")
-    return both[~(equal | both_empty)].drop(columns=["_merge", "censored_before"])
+    return both[~equal].drop(columns="censored_before")

@@ -54,8 +54,10 @@ def test_observations_read_back_as_of_any_change(project):
         feeds = [{"number": 1, "status": "provisional", "listed": True}]
         documents.revise(transaction, "feeds", feeds, "test", 0)
         first, second = (transaction.new_change("test", 0) for _ in range(2))
-        observations.add(transaction, rows.assign(value=[0.1 + 0.2, 0]), first, 1, 1)
-        observations.add(transaction, rows[:1].assign(value=np.nan), second, 1, 1)
+        observations.add(
+            transaction, rows.assign(value=[0.1 + 0.2, 0], file=1, version=1), first, 1
+        )
+        observations.add(transaction, rows[:1].assign(value=np.nan, file=1, version=2), second, 1)
     with project.database.reading() as transaction:
         then, now = (
             observations.resolved(transaction, DAY, DAY, as_of) for as_of in (first, second)

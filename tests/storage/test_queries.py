@@ -64,7 +64,7 @@ def test_observations_are_found_by_station_change_and_height(transaction):
         rows = pd.DataFrame({"station": list(values), "value": list(values.values())})
         change = transaction.new_change("test", 0)
         rows = rows.assign(date=pd.Timestamp(day(0)), censored=False)
-        observations.add(transaction, rows, change, 1, 1)
+        observations.add(transaction, rows.assign(file=1, version=change), change, 1)
         return change
 
     def values(rows):

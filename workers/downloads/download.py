@@ -13,7 +13,7 @@ from hazefield.workers.downloads.client import Client
 from hazefield.workers.downloads.faults import PullError, StopError
 from hazefield.workers.downloads.schedule import Progress, PulledFeed
 from hazefield.workers.downloads.service import Order, Piece, Service
-from hazefield.workers.ingest.files import QUIET_SECONDS_MID_LINE
+from hazefield.workers.ingest.sources import QUIET_SECONDS_MID_LINE
 from hazefield.workers.work import Work
 
 SERVICES: dict[str, Service] = {

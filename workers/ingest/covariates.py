@@ -10,8 +10,7 @@ import pandas as pd
 from hazefield.pipeline.base.errors import InputError
 from hazefield.pipeline.base.hashing import digest
 from hazefield.pipeline.config.settings import Settings
-from hazefield.pipeline.covariates.layers import ByStation, Layer, LayerKey, dump_layer
-from hazefield.pipeline.covariates.lookup import REACH
+from hazefield.pipeline.covariates.layers import ByStation, LayerKey
 from hazefield.pipeline.covariates.names import ALTITUDE, plain_name
 from hazefield.pipeline.covariates.rasters import Band, daily_layers
 from hazefield.pipeline.covariates.roles import Tile, covariate_bands
@@ -19,10 +18,13 @@ from hazefield.pipeline.feeds.results import Context
 from hazefield.pipeline.feeds.station_covariates import read_station_covariates
 from hazefield.storage import documents, files, layers
 from hazefield.storage.database import Transaction
-from hazefield.workers.ingest.files import Arrival, Source, matching, read_changed
+from hazefield.workers.ingest.files import Arrival, read_changed
 from hazefield.workers.ingest.grid_records import COVARIATE_GRIDS
+from hazefield.workers.ingest.layers import keep, layer_claims, settle_layers
+from hazefield.workers.ingest.sources import Source, matching
 from hazefield.workers.ingest.static_grids import store_static
 from hazefield.workers.ingest.tiles import Catalogue, Choose
+from hazefield.workers.ingest.versions import Content
 from hazefield.workers.scheduling import marking
 from hazefield.workers.work import Work
 
@@ -35,7 +37,9 @@ def covariate_sources(settings: Settings) -> list[Source]:
     if patterns := section.grid_patterns:
         sources.append(Source(COVARIATE_GRIDS, patterns[0], section.use, "", patterns[1:]))
     if section.stations:
-        sources.append(Source("covariates:stations", section.stations, section.use))
+        sources.append(
+            Source("covariates:stations", section.stations, section.use, has_tables=True)
+        )
     return sources
 
 
@@ -55,18 +59,21 @@ def store_covariates(work: Work, settings: Settings, deadline: float) -> None:
 
     def read_table(arrival: Arrival) -> None:
         context = Context(settings.pollutant, settings.zone, work.project.today())
-        table = read_station_covariates(arrival.content(), arrival.label, context)
+        table = read_station_covariates(arrival.path.read_bytes(), arrival.label, context)
         arrival.report(table.problems, table.notes)
         names = {c: plain_name(c) for c in table.rows.columns.drop(["station", "date"])}
         names = {column: n for column, n in names.items() if wanted(n) and n != ALTITUDE}
-        _revise(arrival, _merged(work, table.rows, names))
+        with arrival.storing(Content(layer_claims(_kept_tables(work, table.rows, names)))):
+            pass
 
     for source in covariate_sources(settings):
         if source.key == COVARIATE_GRIDS:
             tiles = _store_grids(work, source, choose, deadline)
             static.update(*(tile.aliases for tile in tiles))
-        elif not read_changed(work, source, read_table, deadline) and not _had_files(work, source):
+            continue
+        if not read_changed(work, source, read_table, deadline) and not _had_files(work, source):
             raise _no_such_file(work, source.pattern)
+        settle_layers(work, source.key, "stations")
     with work.project.database.reading() as transaction:
         stored = {name for name in use or () if layers.has_name(transaction, name)}
     if lacking := sorted((use or set()) - stored - static - {ALTITUDE, "area"}):
@@ -88,6 +95,7 @@ def _store_grids(work: Work, source: Source, choose: Choose, deadline: float) ->
     new = [pattern for pattern in patterns if pattern not in catalogue.patterns]
     catalogue.patterns += [p for p in new if matching(work.project.file.parent, p)]
     catalogue.read_changed(deadline, _store_days)
+    settle_layers(work, source.key, "grid")
     for pattern in (pattern for pattern in new if pattern not in catalogue.patterns):
         if source.more_patterns or not _had_files(work, source):
             raise _no_such_file(work, pattern)
@@ -105,12 +113,12 @@ def _store_grids(work: Work, source: Source, choose: Choose, deadline: float) ->
             layers.add(transaction, changed, transaction.new_change(label, work.project.clock()))
             marking.mark_days(transaction)
 
-    store_static(catalogue, list(stored), use)
+    store_static(catalogue, stored, use)
     return catalogue.tiles
 
 
 def _store_days(
-    arrival: Arrival, bands: Sequence[Band], also: Callable[[Transaction], None]
+    arrival: Arrival, bands: Sequence[Band], has_static: bool, also: Callable[[Transaction], None]
 ) -> None:
     found, batch = {}, []
     for band in bands:
@@ -118,10 +126,13 @@ def _store_days(
             found[LayerKey("grid", band.name, day)] = raster.digest
             batch.append(raster)
             if len(batch) * raster.size_bytes > BATCH_BYTES:
-                _keep(arrival.work, *batch)
+                keep(arrival.work, *batch)
                 batch = []
-    _keep(arrival.work, *batch)
-    _revise(arrival, found, also)
+    keep(arrival.work, *batch)
+    # Its static bands are no claims, so a file that has any is told apart by its bytes.
+    content = Content(layer_claims(found), said=arrival.digest if has_static else None)
+    with arrival.storing(content) as (transaction, _):
+        also(transaction)
 
 
 def _had_files(work: Work, source: Source) -> bool:
@@ -134,56 +145,20 @@ def _no_such_file(work: Work, pattern: str) -> InputError:
     return InputError(f"{path}: [covariates] names it, but there is no such file.")
 
 
-def _keep(work: Work, *found: Layer) -> None:
-    """Blobs go in ahead of the change that names them, in short transactions."""
-    contents = [(layer.digest, dump_layer(layer)) for layer in found]
-    with work.committing() as transaction:
-        for its, content in contents:
-            documents.put_blob(transaction, its, content)
-
-
-def _merged(work: Work, rows: pd.DataFrame, names: Mapping[str, str]) -> dict[LayerKey, str]:
-    """A table's values laid over those that are stored, so that a partial table loses nothing."""
+def _kept_tables(work: Work, rows: pd.DataFrame, names: Mapping[str, str]) -> dict[LayerKey, str]:
+    """Store a layer for each of a table's columns and days. Returns their digests."""
     found: dict[LayerKey, str] = {}
     for _, of_day in rows.groupby("date", dropna=False):
         stamp = of_day["date"].iloc[0]
         day = None if pd.isna(stamp) else stamp.date()
         tables: dict[LayerKey, ByStation] = {}
+        for column, name in names.items():
+            pairs = zip(of_day["station"].tolist(), of_day[column].tolist(), strict=True)
+            if values := {station: float(v) for station, v in pairs if not math.isnan(v)}:
+                tables[LayerKey("stations", name, day)] = ByStation(values)
         with work.project.database.reading() as transaction:
             stored = layers.digests(transaction, day or date.max, day or date.max)
-            for column, name in names.items():
-                key = LayerKey("stations", name, day)
-                pairs = zip(of_day["station"].tolist(), of_day[column].tolist(), strict=True)
-                values = {
-                    station: float(value) for station, value in pairs if not math.isnan(value)
-                }
-                old = layers.load(transaction, stored[key]) if key in stored else None
-                if isinstance(old, ByStation):
-                    values = old.values | values
-                if values and (table := ByStation(values)).digest != stored.get(key):
-                    tables[key] = table
-        if tables:
-            _keep(work, *tables.values())
-            found |= {key: table.digest for key, table in tables.items()}
+        if new := [table for key, table in tables.items() if table.digest != stored.get(key)]:
+            keep(work, *new)
+        found |= {key: table.digest for key, table in tables.items()}
     return found
-
-
-def _revise(
-    arrival: Arrival,
-    found: Mapping[LayerKey, str],
-    also: Callable[[Transaction], None] | None = None,
-) -> None:
-    days = [key.day for key in found if key.day] or [date.max]
-    with arrival.storing() as (transaction, _):
-        if also:
-            also(transaction)
-        stored = layers.digests(transaction, min(days), max(days))
-        if changed := {key: its for key, its in found.items() if stored.get(key) != its}:
-            change = transaction.new_change(arrival.label, arrival.work.project.clock())
-            layers.add(transaction, changed, change)
-            if any(key.day is None for key in changed):
-                marking.mark_days(transaction)
-            else:
-                # Earlier days forecast it; later ones take it as the day before, or carry it.
-                reached = {key.day + REACH * side for key in changed if key.day for side in (-1, 1)}
-                marking.mark_after(transaction, reached)

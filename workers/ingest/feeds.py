@@ -1,21 +1,26 @@
 """Store what the feeds' files say."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
-from functools import cache
 
+from hazefield.pipeline.base.errors import FileError
 from hazefield.pipeline.base.hashing import digest
 from hazefield.pipeline.config.feeds import FeedSettings
 from hazefield.pipeline.config.settings import Settings
 from hazefield.pipeline.feeds.report import listed
 from hazefield.pipeline.feeds.results import Context, Observations
+from hazefield.pipeline.observations.claims import among, unlike
+from hazefield.pipeline.observations.deliveries import claims_in, cut_short
 from hazefield.pipeline.observations.files import read_observations
-from hazefield.pipeline.spatial.stations import row_order
-from hazefield.storage import documents, observations
+from hazefield.storage import claims, documents, file_versions
 from hazefield.storage.database import Transaction
-from hazefield.storage.hours import Origin
+from hazefield.workers.ingest import feed_stations
 from hazefield.workers.ingest import stations as station_lists
-from hazefield.workers.ingest.files import Arrival, Source, read_changed
-from hazefield.workers.ingest.observations import store_observations
+from hazefield.workers.ingest.files import Arrival, read_changed
+from hazefield.workers.ingest.settling import feed_sources, waiting_days
+from hazefield.workers.ingest.sources import Source, stops_mid_line
+from hazefield.workers.ingest.versions import Content
 from hazefield.workers.work import Work
 
 NOTES_REMEMBERED = 200
@@ -24,13 +29,14 @@ NOTES_REMEMBERED = 200
 def feed_source(feed: FeedSettings, number: int, settings: Settings) -> Source:
     """A feed's files, with every setting that bears on how they are read."""
     how = feed.model_dump(mode="json", exclude={"path", "stations", "pull"}, exclude_defaults=True)
-    return Source(f"feed:{number}", feed.path, [how, settings.pollutant, settings.timezone])
+    reader = [how, settings.pollutant, settings.timezone]
+    return Source(f"feed:{number}", feed.path, reader, has_tables=True)
 
 
 def store_feed(
     work: Work, settings: Settings, feed: FeedSettings, number: int, deadline: float
 ) -> None:
-    """Store what the feed's new or changed files say, each in a transaction of its own."""
+    """Log what the feed's new or changed files claim, each in a transaction of its own."""
     with work.project.database.reading() as transaction:
         in_files = station_lists.listed_in_files(transaction, settings)
         known = {row.station for row in documents.read_stations(transaction)}
@@ -39,28 +45,55 @@ def store_feed(
 
     def read(arrival: Arrival) -> None:
         with work.project.database.reading() as transaction:
-            known_days = observations.stated_days(transaction)
+            known_days = file_versions.claimed_days(transaction, feed_sources(transaction))
         context = Context(settings.pollutant, settings.zone, work.project.today(), known_days)
-        found = read_observations(
-            arrival.content(), arrival.label, feed, context, in_files.rows, in_files.sensors
-        )
+
+        def parse(raw: bytes) -> Observations:
+            return read_observations(
+                raw, arrival.label, feed, context, in_files.rows, in_files.sensors
+            )
+
+        raw = arrival.path.read_bytes()
+        found = parse(raw)
         arrival.uses_lookup = found.uses_stations
         arrival.report(found.problems)
-        with arrival.storing() as (transaction, file):
-            now = work.project.clock()
-            _store_own_stations(transaction, found, number, arrival.label, now)
-            store_observations(
-                transaction,
-                found,
-                Origin(number, file, digest(source.reader)[:8]),
-                cache(lambda: transaction.new_change(arrival.label, now)),
-                validated=feed.status == "validated",
-                read_before=arrival.number is not None,
-            )
-            notes = _news(transaction, found, known, arrival, now)
+        claimed = claims_in(found, feed.status == "validated")
+        cut = _cut(arrival, raw, found, parse) if stops_mid_line(arrival.path) else None
+        said = feed_stations.said_of_stations(found)
+        content = Content(claimed, said, settings.pollutant, cut)
+        with arrival.storing(content) as (transaction, version):
+            if version:
+                feed_stations.take_in(transaction, number, version, said)
+            notes = _news(transaction, found, known, arrival, work.project.clock())
         arrival.report((), notes)
 
     read_changed(work, source, read, deadline)
+    if waiting_days(work, source.key):
+        with work.committing() as transaction:
+            feed_stations.settle(transaction, number, source.key, work.project.clock())
+
+
+def _cut(
+    arrival: Arrival, raw: bytes, found: Observations, parse: Callable[[bytes], Observations]
+) -> str | None:
+    """Why a text without a last line end is an earlier delivery that was cut short, if it is."""
+    if found.rows.empty:
+        return None
+    days = found.rows["date"].min().date(), found.rows["date"].max().date()
+    with arrival.work.project.database.reading() as transaction:
+        versions = file_versions.reaching(transaction, [arrival.source.key], *days)
+        used = versions[versions["state"] == "used"]
+        earlier = claims.log(transaction, used["file"].tolist(), *days)
+    ours = claims_in(found, validated=False)
+    earlier = earlier[earlier["version"].isin(used["version"]) & among(earlier, ours)]
+    if earlier.empty:
+        return None
+    end = max(raw.rfind(b"\n"), raw.rfind(b"\r")) + 1
+    rest = ours[:0]
+    with suppress(FileError):
+        rest = claims_in(parse(raw[:end]), validated=False)
+    cut = cut_short(raw[end:], unlike(ours, rest), rest, earlier, arrival.number)
+    return cut and f"it stops in the middle of a number, and was cut short: {cut}"
 
 
 def _news(
@@ -85,21 +118,3 @@ def _news(
             f"not in the station list: {listed(unlisted)}. Their readings are kept until they are"
         )
     return notes
-
-
-def _store_own_stations(
-    transaction: Transaction, found: Observations, feed: int, label: str, now: float
-) -> None:
-    reporting = set(found.rows["station"].unique())
-    if found.instrument:
-        name = station_lists.instruments_document(feed)
-        marked = documents.read(transaction, name) or {}
-        marked |= dict.fromkeys(sorted(reporting), found.instrument)
-        documents.revise(transaction, name, marked, label, now)
-    # A position that was borrowed from the station list goes when the list drops it.
-    named = {row.station for row in found.stations} | (reporting if found.uses_stations else set())
-    if named:
-        name = station_lists.own_stations_document(feed)
-        others = [r for r in documents.read_stations(transaction, name) if r.station not in named]
-        rows = sorted([*others, *found.stations], key=row_order)
-        documents.revise(transaction, name, [documents.station_body(r) for r in rows], label, now)

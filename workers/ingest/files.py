@@ -1,59 +1,37 @@
-"""Find the files that are new or changed, and remember what came of reading them."""
+"""Read the files that are new or changed, and remember what came of it."""
 
-import glob
+import gzip
 import hashlib
-import os
-import re
-import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import psutil
-
 from hazefield import __version__
+from hazefield.pipeline.base.days import DAY
 from hazefield.pipeline.base.errors import FileError, InputError, Problem
 from hazefield.pipeline.base.hashing import digest
+from hazefield.pipeline.feeds.tables import limits
 from hazefield.pipeline.spatial.boundaries import files_beside
-from hazefield.storage import documents, files
-from hazefield.storage.database import Row, Transaction
+from hazefield.storage import documents, file_versions, files
+from hazefield.storage.database import DatabaseError, Row, Transaction
+from hazefield.storage.file_versions import FileVersion
+from hazefield.storage.leases import LeaseLostError
+from hazefield.workers.ingest import versions
+from hazefield.workers.ingest.sources import (
+    Source,
+    as_text,
+    is_being_written,
+    label_of,
+    signature_of,
+)
+from hazefield.workers.ingest.versions import Content
 from hazefield.workers.work import Work
-
-QUIET_SECONDS = 1.0
-QUIET_SECONDS_MID_LINE = 5.0
-LARGEST_TABLE_BYTES = 2**31
-PARTIAL_SUFFIXES = (".part", ".partial", ".tmp", ".crdownload", ".filepart", "~")
-TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
 
 
 class StillChangingError(Exception):
     """The file changed while it was being read."""
-
-
-@dataclass(frozen=True)
-class Source:
-    """Files that are read in one way. A change of `reader` has them all read again.
-
-    A change of `lookup` does so only for those that used it, or that could not be read.
-    """
-
-    key: str
-    pattern: str
-    reader: object = None
-    lookup: str = ""
-    more_patterns: Sequence[str] = ()
-
-    def files(self, folder: Path) -> dict[str, Path]:
-        """By name. One whose name an earlier pattern has taken is named with its own pattern."""
-        found = matching(folder, self.pattern)
-        for pattern in self.more_patterns:
-            taken = set(found.values())
-            for name, path in matching(folder, pattern).items():
-                if path not in taken:
-                    found[f"{pattern}: {name}" if name in found else name] = path
-        return found
 
 
 @dataclass
@@ -64,9 +42,9 @@ class Arrival:
     source: Source
     path: Path
     name: str  # relative to the pattern's fixed folder, so that moving the project changes nothing
-    signature: str
-    digest: str
     number: int | None
+    signature: str = ""
+    digest: str = ""
     problems: list[Problem] = field(default_factory=list)
     uses_lookup: bool = False
 
@@ -75,13 +53,6 @@ class Arrival:
         """Its name in messages."""
         return label_of(self.path, self.work.project.file.parent)
 
-    def content(self) -> bytes:
-        """The file's bytes. One that is too large to hold is a FileError."""
-        if (size := self.path.stat().st_size) > LARGEST_TABLE_BYTES:
-            cause = f"it has {size:,} bytes, and the limit is {LARGEST_TABLE_BYTES:,}"
-            raise FileError(self.label, None, cause, "Split it, by year say")
-        return self.path.read_bytes()
-
     def report(self, problems: Sequence[Problem], notes: Sequence[str] = ()) -> None:
         """Keep problems for the file's record, and tell the notes at once."""
         self.problems += problems
@@ -89,51 +60,75 @@ class Arrival:
             self.work.tell(f"{self.label}: {'; '.join(notes)}")
 
     @contextmanager
-    def storing(self, unreadable: bool = False) -> Iterator[tuple[Transaction, int]]:
-        """The file's contents and the record of having read it are committed together."""
-        if not unreadable and _signature(self.path) != self.signature:
+    def storing(self, content: Content) -> Iterator[tuple[Transaction, FileVersion | None]]:
+        """Commit the file's new version, if it is one, together with what the caller adds."""
+        digests = {self.digest, self._unpacked_digest()}
+        if signature_of(self.path) != self.signature:
             raise StillChangingError
+        readers = [_reader(self.source, False, uses) for uses in (False, True)]
         with self.work.committing() as transaction:
-            number = self.number or transaction.next_number()
-            yield transaction, number
-            record = files.FileRecord(
-                source=self.source.key,
-                name=self.name,
-                number=number,
-                signature=self.signature,
-                digest=self.digest,
-                reader=_reader(self.source, unreadable, self.uses_lookup),
-                unreadable=unreadable,
-                problems=[str(problem) for problem in self.problems],
+            version = versions.record(
+                transaction,
+                self._recorded(transaction, unreadable=False),
+                content,
+                digests,
+                readers,
             )
-            files.save(transaction, record)
+            yield transaction, version
+        if version and version.why and (version.state != "held" or version.is_copy):
+            remedy = versions.command("accept", self.label)
+            uses = f"; {remedy} would use it" if version.is_copy or version.state != "used" else ""
+            state = f"it is {version.state}: " if version.state != "used" else ""
+            self.work.tell(f"{self.label}: {state}{version.why}{uses}.")
         for problem in self.problems:
             self.work.tell(str(problem))
 
+    def refuse(self, problem: Problem) -> None:
+        """Record that the file cannot be used. What it said before stands."""
+        self.problems = [problem]
+        with self.work.committing() as transaction:
+            version = self._recorded(transaction, unreadable=True)
+            versions.record_unusable(transaction, version, as_text(str(problem)))
+        self.work.tell(str(problem))
+
+    def _recorded(self, transaction: Transaction, unreadable: bool) -> FileVersion:
+        """Save the file's record, and give the start of its next version."""
+        project, file = self.work.project, self.number or transaction.next_number()
+        wait = min((p.wait_days for p in self.problems if p.wait_days), default=None)
+        record = files.FileRecord(
+            source=self.source.key,
+            name=self.name,
+            number=file,
+            signature=self.signature,
+            digest=self.digest,
+            reader=_reader(self.source, unreadable, self.uses_lookup),
+            unreadable=unreadable,
+            problems=[as_text(str(problem)) for problem in self.problems],
+            due=project.today() + DAY * wait if wait else None,
+        )
+        files.save(transaction, record)
+        last, number = file_versions.newest(transaction, file), transaction.next_number()
+        return FileVersion(
+            number=number,
+            source=self.source.key,
+            name=self.name,
+            file=file,
+            ordinal=last.ordinal + 1 if last else 1,
+            label=self.label,
+            at=project.clock(),
+            digest=self.digest,
+            reader=_reader(self.source, False, False),
+            origin=number,
+        )
+
+    def _unpacked_digest(self) -> str:
+        if self.path.suffix == ".gz":
+            with suppress(gzip.BadGzipFile), gzip.open(self.path) as stream:
+                return hashlib.file_digest(stream, "sha256").hexdigest()
+        return self.digest
+
 
 Reader = Callable[[Arrival], None]
-
-
-def matching(folder: Path, pattern: str) -> dict[str, Path]:
-    """The files that a pattern names, by their name below its fixed part, in name order."""
-    path = folder / Path(pattern).expanduser()
-    if path.is_file():
-        return {path.name: path}
-    parts = Path(pattern).expanduser().parts
-    fixed = next((n for n, part in enumerate(parts) if re.search(r"[*?[]", part)), len(parts) - 1)
-    root, rest = folder.joinpath(*parts[:fixed]), "/".join(parts[fixed:])
-    names = {
-        name
-        for suffix in ("", ".gz")
-        for name in glob.glob(rest + suffix, root_dir=root, recursive=True)  # noqa: PTH207
-        if not name.endswith(PARTIAL_SUFFIXES) and "~$" not in name
-    }
-    return {name: root / name for name in sorted(names) if (root / name).is_file()}
-
-
-def label_of(path: Path, folder: Path) -> str:
-    """A file's name in messages: relative to the project's folder, if it lies there."""
-    return str(path.relative_to(folder) if path.is_relative_to(folder) else path)
 
 
 def outline_stamps(work: Work, name: str) -> list[tuple[int, int]]:
@@ -148,19 +143,38 @@ def read_changed(work: Work, source: Source, read: Reader, deadline: float) -> b
         known = {row.name: row for row in files.of_source(transaction, source.key)}
     present = source.files(work.project.file.parent)
     for name, path in present.items():
+        row = known.get(name)
+        arrival = Arrival(work, source, path, name, row.number if row else None)
         try:
-            if arrival := _arrival(work, source, name, path, known.get(name), deadline):
+            if _is_new(arrival, row, deadline):
                 work.progress(arrival.label)
-                _read(arrival, read)
+                read(arrival)
         except StillChangingError:
             work.tell(f"{path} is still being written, and will be read later.")
-        except FileNotFoundError:
+        except FileError as error:
+            arrival.refuse(error.problem)
+        except (InputError, DatabaseError, LeaseLostError):
+            raise
+        except Exception as error:
             if path.exists():
-                raise
+                arrival.refuse(_failure(arrival, error))
     if gone := [n for n, row in known.items() if n not in present and row.problems]:
         with work.committing() as transaction:
             files.forget_problems(transaction, source.key, gone)
     return bool(present)
+
+
+def _failure(arrival: Arrival, error: Exception) -> Problem:
+    """Whatever one file does to its reader, the other files are read."""
+    if isinstance(error, MemoryError):
+        return Problem(arrival.label, None, "it does not fit in memory", "Split it, by year say", 1)
+    if isinstance(error, PermissionError):
+        return Problem(arrival.label, None, "it may not be read", "Correct its permissions")
+    if isinstance(error, OSError):
+        arrival.signature = arrival.digest = ""  # so that the next ingest tries it again
+        return Problem(arrival.label, None, f"it cannot be read ({error})", "Check the disk")
+    cause = f"hazefield failed on it ({type(error).__name__}: {error})"
+    return Problem(arrival.label, None, cause, "Please report this, with the file")
 
 
 def read_required(work: Work, source: Source, read: Reader, key: str, deadline: float) -> None:
@@ -179,15 +193,18 @@ def require_stored(work: Work, source: Source, found: bool, key: str) -> None:
             raise InputError(f"{path}: {key} names it, but {state}.{causes}")
 
 
-def _read(arrival: Arrival, read: Reader) -> None:
-    try:
-        if not arrival.digest:
-            raise FileError(arrival.label, None, "it may not be read", "Correct its permissions")
-        read(arrival)
-    except FileError as error:
-        arrival.problems = [error.problem]
-        with arrival.storing(unreadable=True):
-            pass
+def store_documents(arrival: Arrival, bodies: dict[str, object], held: str | None = None) -> None:
+    """Store a file of which each version replaces the last one whole, as these documents."""
+    with arrival.storing(Content(said=bodies, held=held)) as (transaction, version):
+        if version:
+            use_newest(transaction, version.file, arrival.label, version.at)
+
+
+def use_newest(transaction: Transaction, file: int, cause: str, at: float) -> None:
+    """Make the documents of such a file those of its last version that is used."""
+    if (version := file_versions.newest(transaction, file, ["used"])) and version.said:
+        for name, body in documents.get_json(transaction, version.said).items():
+            documents.revise(transaction, name, body, cause, at)
 
 
 def _reader(source: Source, unreadable: bool, uses_lookup: bool) -> str:
@@ -196,58 +213,28 @@ def _reader(source: Source, unreadable: bool, uses_lookup: bool) -> str:
     return digest(source.reader, lookup, __version__ if unreadable else None)
 
 
-def _signature(path: Path) -> str:
-    status = path.stat()
-    return f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
-
-
-def _arrival(
-    work: Work, source: Source, name: str, path: Path, known: Row | None, deadline: float
-) -> Arrival | None:
-    same_reader = known is not None and any(
-        known.reader == _reader(source, known.unreadable, uses) for uses in (False, True)
-    )
-    if known and same_reader and known.signature == _signature(path):
-        return None
-    try:
-        while _is_being_written(path):
-            if time.monotonic() > deadline:
-                raise StillChangingError
-            time.sleep(0.1)
-        signature = _signature(path)
-        with path.open("rb") as stream:
-            content = hashlib.file_digest(stream, "sha256").hexdigest()
-    except PermissionError:
-        signature, content = _signature(path), ""
-    if known and same_reader and known.digest == content:
-        with work.committing() as transaction:
-            files.set_signature(transaction, source.key, name, signature)
-        return None
-    return Arrival(work, source, path, name, signature, content, known.number if known else None)
-
-
-def _is_being_written(path: Path) -> bool:
-    """A text file that stops mid-line must be quiet for longer, and open for writing nowhere."""
-    status = path.stat()
-    quiet = abs(time.time() - status.st_mtime)
-    if quiet < QUIET_SECONDS:
-        return True
-    if path.suffix.lower() not in TEXT_SUFFIXES or not status.st_size:
+def _is_new(arrival: Arrival, known: Row | None, deadline: float) -> bool:
+    """Whether the file must be read. If so, the arrival gets its signature and its digest."""
+    work, source, path = arrival.work, arrival.source, arrival.path
+    if known and (
+        (known.due and known.due <= work.project.today())
+        or all(known.reader != _reader(source, known.unreadable, uses) for uses in (False, True))
+    ):
+        known = None
+    arrival.signature = signature_of(path)
+    if known and known.signature == arrival.signature:
         return False
+    if source.has_tables:
+        limits.check(arrival.label, path.stat().st_size, limits.BYTES, "bytes")
+    while is_being_written(path):
+        if time.monotonic() > deadline:
+            raise StillChangingError
+        time.sleep(0.1)
+    arrival.signature = signature_of(path)
     with path.open("rb") as stream:
-        stream.seek(max(status.st_size - 2, 0))
-        if stream.read().rstrip(b"\0").endswith((b"\n", b"\r")):
-            return False
-    return quiet < QUIET_SECONDS_MID_LINE or _is_open_for_writing(path)
-
-
-def _is_open_for_writing(path: Path) -> bool:
-    """Only on Linux does psutil give the mode in which a file is open."""
-    if sys.platform != "linux":
+        arrival.digest = hashlib.file_digest(stream, "sha256").hexdigest()
+    if known and known.digest == arrival.digest:
+        with work.committing() as transaction:
+            files.set_signature(transaction, source.key, arrival.name, arrival.signature)
         return False
-    real = os.path.realpath(path)
-    for process in psutil.process_iter():
-        with suppress(psutil.Error):
-            if any(f.path == real and f.mode != "r" for f in process.open_files()):
-                return True
-    return False
+    return True

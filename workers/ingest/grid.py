@@ -17,7 +17,8 @@ from hazefield.storage import documents
 from hazefield.storage.database import Transaction
 from hazefield.workers import grid_history
 from hazefield.workers.ingest.coast import coast_for
-from hazefield.workers.ingest.files import Arrival, Source, outline_stamps, read_required
+from hazefield.workers.ingest.files import Arrival, outline_stamps, read_required, store_documents
+from hazefield.workers.ingest.sources import Source
 from hazefield.workers.scheduling import marking
 from hazefield.workers.work import Work
 
@@ -33,11 +34,8 @@ def store_region(work: Work, settings: Settings, deadline: float) -> None:
 
     def read(arrival: Arrival) -> None:
         region = read_region(arrival.path, arrival.label)
-        with arrival.storing() as (transaction, _):
-            body = shapely.to_wkb(shapely.normalize(region), hex=True)
-            documents.revise(
-                transaction, arrival.source.key, body, arrival.label, work.project.clock()
-            )
+        body = shapely.to_wkb(shapely.normalize(region), hex=True)
+        store_documents(arrival, {arrival.source.key: body})
 
     for source in region_source(settings):
         source = replace(source, reader=outline_stamps(work, source.pattern) or None)

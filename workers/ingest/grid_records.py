@@ -36,6 +36,12 @@ def read_records(
     return body.get("basis"), {name: Record(**its) for name, its in body["grids"].items()}
 
 
+def earlier_records(transaction: Transaction, source: str, name: str) -> list[Record]:
+    """All that a grid has had, newest first."""
+    bodies = reversed(documents.history(transaction, f"grids of {source}"))
+    return [Record(**body["grids"][name]) for body in bodies if name in body["grids"]]
+
+
 def save_records(
     transaction: Transaction, source: str, basis: str, records: dict[str, Record], at: float
 ) -> None:

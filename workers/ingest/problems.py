@@ -1,6 +1,6 @@
 """What the last ingest could not use."""
 
-from hazefield.storage import documents, files, pulls
+from hazefield.storage import documents, file_versions, files, pulls
 from hazefield.storage.database import Transaction
 from hazefield.workers.ingest.grid_records import grid_lines
 
@@ -18,6 +18,16 @@ def input_problems(transaction: Transaction) -> tuple[list[str], list[str]]:
         if line not in intake["obstacles"]
     ]
     return intake["obstacles"] + failed + unusable + refused, intake["strays"] + rejected
+
+
+def kept_rows(transaction: Transaction) -> list[str]:
+    """The files whose last version has lost rows that may have been mistakes."""
+    sources = (documents.read(transaction, "intake") or {}).get("sources", [])
+    return [
+        f"{row.label}: {row.why}."
+        for row in file_versions.where(transaction, is_doubtful=True, state="used")
+        if row.source in sources and row == file_versions.newest(transaction, row.file)
+    ]
 
 
 def grids_in_use(transaction: Transaction) -> list[str]:

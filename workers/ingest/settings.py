@@ -10,10 +10,12 @@ from hazefield.pipeline.config.project_file import read_settings
 from hazefield.pipeline.config.settings import Settings
 from hazefield.pipeline.models.parameters import parse_document
 from hazefield.storage import documents, versions
+from hazefield.workers.ingest.settling import unsettle_all
 from hazefield.workers.scheduling import marking
 from hazefield.workers.work import Work
 
 WITHOUT_EFFECT = ("feeds", "data_dir", "schedule", "retention", "health")
+JUDGING_CLAIMS = ("pollutant", "feeds", "screening", "risk.thresholds")
 
 Feed = dict[str, Any]
 
@@ -50,6 +52,8 @@ def store_settings(work: Work, settings: Settings) -> list[int]:
         documents.revise(transaction, "settings", body, source, now)
         if documents.revise(transaction, "feeds", feeds, source, now) and feeds_before:
             keys += ["feeds"] if _ranking(feeds) != _ranking(feeds_before) else []
+        if any(key.startswith(JUDGING_CLAIMS) for key in keys):
+            unsettle_all(transaction, source)
         if keys:
             marking.mark_days(transaction)
             if transaction.head().released_through:

@@ -16,20 +16,25 @@ from hazefield.pipeline.covariates.static import files_in_words, needed_box, rea
 from hazefield.pipeline.spatial.points import Points
 from hazefield.storage import documents, files, layers
 from hazefield.storage.database import Transaction
-from hazefield.workers.ingest.files import label_of
 from hazefield.workers.ingest.geography import stored_atlas
-from hazefield.workers.ingest.grid_records import Record, read_records, save_records
+from hazefield.workers.ingest.grid_records import (
+    Record,
+    earlier_records,
+    read_records,
+    save_records,
+)
+from hazefield.workers.ingest.sources import label_of
 from hazefield.workers.ingest.tiles import Catalogue
 from hazefield.workers.work import Work
 
 Use = Callable[[Transaction, Mapping[str, str], str], None]
-"""Puts layers to use, given their digests by name, and the files that they are from."""
+"""Puts layers to use, given their digests by name ("" removes one), and where they are from."""
 
 
-def store_static(catalogue: Catalogue, stored_names: Sequence[str], use: Use) -> None:
+def store_static(catalogue: Catalogue, stored: Mapping[str, str], use: Use) -> None:
     """Bring the source's grids and their records up to date. One that is refused is not used.
 
-    `stored_names` are those of the static layers that the source has had so far.
+    `stored` has the digests of the source's static layers so far, by name.
     """
     work, key = catalogue.work, catalogue.source.key
     folder = work.project.file.parent
@@ -42,19 +47,20 @@ def store_static(catalogue: Catalogue, stored_names: Sequence[str], use: Use) ->
         t.file: found[t.file] for t in catalogue.tiles if t.file in found and t.file in readable
     }
     tiles = [tile for tile in catalogue.tiles if tile.file in paths]
-    basis = digest(
-        [(t.name, t.role, t.content) for t in tiles], grid.get("digest"), grid.get("stations")
-    )
+    withdrawn = catalogue.withdrawn_contents
+    contents = [*((t.name, t.role, t.content) for t in tiles), *sorted(withdrawn)]
+    basis = digest(contents, grid.get("digest"), grid.get("stations"))
     if basis == old_basis or not (tiles or before) or not (place := catalogue.place):
         return
     groups = grouped(tiles)
+    taken_back = {n: before.pop(n) for n, r in list(before.items()) if _rests_on(r, withdrawn)}
     gone = {n: r for n, r in before.items() if n not in groups and not r.is_refused}
     records, labels = {}, {}
     for name, members in groups.items():
         labels[name] = files_in_words([label_of(paths[tile.file], folder) for tile in members])
         if (record := before.get(name)) is None or _is_stale(record, members, place):
             # An earlier release stored every grid whole, and its days are not to be revised.
-            is_released = old_basis is None and (name in stored_names or name == "area")
+            is_released = old_basis is None and (name in stored or name == "area")
             record = _made(work, name, members, paths, place, record, is_released)
         # It may have been read under another name, before its file was renamed or got neighbours.
         former = [
@@ -65,8 +71,18 @@ def store_static(catalogue: Catalogue, stored_names: Sequence[str], use: Use) ->
         records[name] = _judged(work, record, labels[name], members, place)
     records |= gone  # a grid whose files have gone stays in use
     with work.committing() as transaction:
-        for name in (name for name in groups if not records[name].is_refused):
-            use(transaction, records[name].layers, labels[name])
+        for name in taken_back.keys() - groups.keys():
+            earlier = earlier_records(transaction, key, name)
+            if sound := [r for r in earlier if not (r.is_refused or _rests_on(r, withdrawn))]:
+                records[name], labels[name] = sound[0], "withdraw"
+        in_use = {n: label for n, label in labels.items() if not records[n].is_refused}
+        for name, label in in_use.items():
+            use(transaction, records[name].layers, label)
+        staying = {layer for name in in_use for layer in records[name].layers}
+        for record in taken_back.values():
+            lost = {n for n, its in record.layers.items() if stored.get(n) == its} - staying
+            if lost:
+                use(transaction, dict.fromkeys(lost, ""), "withdraw")
         save_records(transaction, key, basis, records, work.project.clock())
     for name, record in records.items():
         old = before.get(name)
@@ -74,6 +90,10 @@ def store_static(catalogue: Catalogue, stored_names: Sequence[str], use: Use) ->
             not old or (old.layers, old.how) != (record.layers, record.how)
         ):
             work.tell(record.line)
+
+
+def _rests_on(record: Record, withdrawn: set[str]) -> bool:
+    return any({its, its.partition(" ")[0]} & withdrawn for its in record.contents)
 
 
 def _is_stale(record: Record, tiles: Sequence[Tile], place: Place) -> bool:

@@ -3,19 +3,30 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from hazefield.pipeline.base.days import last_day_affected_by
+from hazefield.pipeline.base.days import DAY, last_day_affected_by
 from hazefield.pipeline.config.feeds import FeedSettings
 from hazefield.pipeline.config.settings import Settings
+from hazefield.pipeline.feeds.report import listed
 from hazefield.pipeline.feeds.results import Sensor, Stations
 from hazefield.pipeline.feeds.stations import read_stations
 from hazefield.pipeline.spatial.boundaries import without_strays
 from hazefield.pipeline.spatial.stations import Station, StationList, row_order
-from hazefield.storage import documents, observations
+from hazefield.storage import documents, file_versions, observations
 from hazefield.storage.database import Transaction
-from hazefield.workers.ingest.files import Arrival, Source, read_changed, read_required
+from hazefield.workers.ingest.feed_stations import instruments_document, own_stations_document
+from hazefield.workers.ingest.files import (
+    Arrival,
+    read_changed,
+    read_required,
+    store_documents,
+    use_newest,
+)
 from hazefield.workers.ingest.grid import stored_region
+from hazefield.workers.ingest.sources import Source
 from hazefield.workers.scheduling import marking
 from hazefield.workers.work import Work
+
+IN_USE = DAY * 30
 
 
 def station_source(feed: FeedSettings, settings: Settings) -> list[Source]:
@@ -26,7 +37,7 @@ def station_source(feed: FeedSettings, settings: Settings) -> list[Source]:
         reader = [keys.columns, keys.date_format, settings.pollutant]
         # Only where it is set, so that lists that were read without the key are not read again.
         reader += [keys.encoding] if keys.encoding else []
-        sources.append(Source(f"stations:{name}", name, reader))
+        sources.append(Source(f"stations:{name}", name, reader, has_tables=True))
     return sources
 
 
@@ -40,20 +51,57 @@ def store_station_file(work: Work, settings: Settings, feed: FeedSettings, deadl
 
     def read(arrival: Arrival) -> None:
         keys = _station_keys(arrival.source.pattern, settings)
-        found = read_stations(arrival.content(), arrival.label, keys, settings.pollutant)
+        found = read_stations(arrival.path.read_bytes(), arrival.label, keys, settings.pollutant)
         arrival.report(found.problems, found.notes)
-        with arrival.storing() as (transaction, _):
-            key, now = arrival.source.key, work.project.clock()
-            body = [documents.station_body(row) for row in found.rows]
-            documents.revise(transaction, key, body, arrival.label, now)
-            sensors = [list(sensor) for sensor in found.sensors] or None
-            documents.revise(transaction, _sensors_document(key), sensors, arrival.label, now)
+        key = arrival.source.key
+        with work.project.database.reading() as transaction:
+            held = _loss(transaction, settings, key, found.rows)
+        bodies: dict[str, object] = {
+            key: [documents.station_body(row) for row in found.rows],
+            _sensors_document(key): [list(sensor) for sensor in found.sensors] or None,
+        }
+        store_documents(arrival, bodies, held)
 
     for source in station_source(feed, settings):
         if source.pattern == feed.stations:
             read_required(work, source, read, "feeds.stations", deadline)
         else:  # a pull that has not succeeded yet must not stop the other feeds
             read_changed(work, source, read, deadline)
+
+
+def _loss(
+    transaction: Transaction, settings: Settings, key: str, rows: Sequence[Station]
+) -> str | None:
+    """Why a list cannot be true: it would take most of the stations in use off the maps."""
+    region = stored_region(transaction, settings)
+    before, after = (
+        {row.station for row in without_strays(listing, region, key)[0]}
+        for listing in (documents.read_stations(transaction, key), rows)
+    )
+    last_day = transaction.head().last_day
+    if not settings.screening.deliveries or last_day is None or before <= after:
+        return None
+    heard = before & set(observations.resolved(transaction, last_day - IN_USE, last_day)["station"])
+    if 2 * len(lost := sorted(heard - after)) <= len(heard):
+        return None
+    return (
+        f"{len(lost)} of the {len(heard)} stations in use are missing from it, or lie "
+        f"far from the region ({listed(lost, 3)}). The last good list stays"
+    )
+
+
+def judge_held_lists(work: Work, settings: Settings) -> None:
+    """A list is held no longer if the observations have since been read with its codes."""
+    keys = {source.key for feed in settings.feeds for source in station_source(feed, settings)}
+    with work.committing() as transaction:
+        for row in file_versions.where(transaction, state="held"):
+            if row.source in keys and row == file_versions.newest(transaction, row.file):
+                bodies = documents.get_json(transaction, row.said)[row.source]
+                if not _loss(
+                    transaction, settings, row.source, list(map(documents.station_of, bodies))
+                ):
+                    file_versions.amend(transaction, row.number, state="used", why="")
+                    use_newest(transaction, row.file, row.label, work.project.clock())
 
 
 def listed_in_files(transaction: Transaction, settings: Settings) -> Stations:
@@ -74,16 +122,6 @@ def _first_listed(transaction: Transaction, names: Iterable[str]) -> list[Statio
 
 def _sensors_document(source: str) -> str:
     return f"sensors:{source}"
-
-
-def instruments_document(feed: int) -> str:
-    """The name of the document with the instrument of each station that a feed has marked."""
-    return f"feed-instruments:{feed}"
-
-
-def own_stations_document(feed: int) -> str:
-    """The name of the document with the stations whose positions a feed's own files give."""
-    return f"feed-stations:{feed}"
 
 
 def merge_station_lists(work: Work, settings: Settings, feeds: Sequence[int]) -> list[str]:

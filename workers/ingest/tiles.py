@@ -15,39 +15,58 @@ from hazefield.pipeline.covariates.roles import Tile
 from hazefield.pipeline.covariates.static import daily_in_words
 from hazefield.pipeline.spatial.grid import load_grid
 from hazefield.pipeline.spatial.stations import points_of
-from hazefield.storage import documents, files
+from hazefield.storage import documents, file_versions, files
 from hazefield.storage.database import Transaction
-from hazefield.workers.ingest.files import (
-    Arrival,
-    Source,
-    StillChangingError,
-    label_of,
-    read_changed,
-)
+from hazefield.workers.ingest.files import Arrival, StillChangingError, read_changed
+from hazefield.workers.ingest.sources import Source, label_of
+from hazefield.workers.ingest.versions import READ, Content
 from hazefield.workers.work import Work
 
 FORMAT_VERSION = 1
+CONTENT_DIGITS = 20
 
 Choose = Callable[[Sequence[Band], str], Mapping[Band, Tile | None]]
 """From the bands and the label of a file to those that are wanted. A daily one has no tile."""
-StoreDays = Callable[[Arrival, Sequence[Band], Callable[[Transaction], None]], None]
-"""Stores the daily bands of a file, and makes the call in the transaction that records the file."""
+StoreDays = Callable[[Arrival, Sequence[Band], bool, Callable[[Transaction], None]], None]
+"""Stores a file's daily bands, told if it has others, and makes the call as it records the file."""
 
 
 class Catalogue:
-    """A source's `tiles`, in the order of delivery. Each names its file as `Source.files` does."""
+    """A source's tiles, in the order of delivery. Each names its file as `Source.files` does."""
 
     def __init__(self, work: Work, source: Source, choose: Choose) -> None:
         self.work, self.source, self._choose = work, source, choose
         self._name = f"tiles of {source.key}"
         with work.project.database.reading() as transaction:
             self._stored: dict[str, Any] = documents.read(transaction, self._name) or {}
-        self.tiles = [
+        self._tiles = [
             Tile(file, name, role, legend, Box(*box), frame, content)
             for file, name, role, legend, box, frame, content in self._stored.get("tiles", [])
         ]
         self.daily: dict[str, str] = dict(self._stored.get("daily", {}))
         self.patterns: list[str] = list(self._stored.get("patterns", []))  # that have had a file
+
+    @property
+    def tiles(self) -> list[Tile]:
+        """The last that was delivered for each name and frame, and is not withdrawn."""
+        standing = [tile for tile in self._tiles if tile.file not in self._withdrawn[0]]
+        newest = {(tile.name, tile.frame): tile for tile in standing}
+        return [tile for tile in standing if newest[tile.name, tile.frame] is tile]
+
+    @property
+    def withdrawn_contents(self) -> set[str]:
+        """The `content` of each tile that has been withdrawn, or its first part."""
+        names, digests = self._withdrawn
+        contents = digests | {tile.content for tile in self._tiles if tile.file in names}
+        return contents - {tile.content for tile in self._tiles if tile.file not in names}
+
+    @cached_property
+    def _withdrawn(self) -> tuple[set[str], set[str]]:
+        """The files whose last version is, and the digests of all versions that are."""
+        with self.work.project.database.reading() as transaction:
+            rows = file_versions.where(transaction, source=self.source.key, state="withdrawn")
+            last = [row for row in rows if row == file_versions.newest(transaction, row.file, READ)]
+        return {row.name for row in last}, {row.digest[:CONTENT_DIGITS] for row in rows}
 
     @cached_property
     def place(self) -> Place | None:
@@ -66,7 +85,7 @@ class Catalogue:
             bands = self._choose(Opener().bands(arrival.path, arrival.label), arrival.label)
             self._add(arrival.name, arrival.digest, bands)
             if store_days and (daily := [band for band, tile in bands.items() if not tile]):
-                store_days(arrival, daily, self._save)
+                store_days(arrival, daily, len(daily) < len(bands), self._save)
             else:
                 waiting.append(arrival)
 
@@ -78,7 +97,7 @@ class Catalogue:
             with self.work.committing() as transaction:
                 self._save(transaction)
         for arrival in waiting:
-            with suppress(StillChangingError), arrival.storing():
+            with suppress(StillChangingError), arrival.storing(Content(said=arrival.digest)):
                 pass
         return found
 
@@ -87,9 +106,11 @@ class Catalogue:
             b.name: daily_in_words(b, self.place) for b, t in bands.items() if not t and self.place
         }
         new = [replace(t, file=file, content=_content(b, content)) for b, t in bands.items() if t]
-        same = {(tile.name, tile.frame) for tile in new}
-        self.tiles = [t for t in self.tiles if t.file != file and (t.name, t.frame) not in same]
-        self.tiles += new
+        # Known content keeps its turn, so that a copy of an old tile does not replace a newer one.
+        unplaced = {(tile.name, tile.frame, tile.content): tile for tile in new}
+        earlier = [(unplaced.pop((t.name, t.frame, t.content), None), t) for t in self._tiles]
+        self._tiles = [now or was for now, was in earlier if now or was.file != file]
+        self._tiles += unplaced.values()
         for name, line in daily.items():
             if self.daily.get(name) != line:
                 self.work.tell(line)
@@ -110,7 +131,7 @@ class Catalogue:
                     )
 
     def _body(self) -> dict[str, Any]:
-        tiles = [[list(v) if isinstance(v, Box) else v for v in astuple(t)] for t in self.tiles]
+        tiles = [[list(v) if isinstance(v, Box) else v for v in astuple(t)] for t in self._tiles]
         return {
             "format": FORMAT_VERSION,
             "tiles": tiles,
@@ -126,7 +147,7 @@ class Catalogue:
 def _content(band: Band, of_file: str) -> str:
     """Each night's weather may bring the same terrain along, which is then no new tile."""
     if band.is_alone:
-        return of_file[:20]
+        return of_file[:CONTENT_DIGITS]
     if band.size > USUAL_PIXELS:
-        return f"{of_file[:20]} {band.name}"
+        return f"{of_file[:CONTENT_DIGITS]} {band.name}"
     return band.raster(band.read(ALL, ALL)).digest

@@ -22,13 +22,14 @@ from hazefield.workers import grid_history
 from hazefield.workers.ingest.coast import stored_coast
 from hazefield.workers.ingest.files import (
     Arrival,
-    Source,
     outline_stamps,
     read_required,
     require_stored,
+    store_documents,
 )
 from hazefield.workers.ingest.geography import stored_atlas
 from hazefield.workers.ingest.grid_records import grid_lines
+from hazefield.workers.ingest.sources import Source
 from hazefield.workers.ingest.static_grids import store_static
 from hazefield.workers.ingest.tiles import Catalogue
 from hazefield.workers.scheduling import marking
@@ -61,10 +62,7 @@ def store_zones(work: Work, settings: Settings, deadline: float) -> None:
     def read_outlines(arrival: Arrival) -> None:
         outlines = read_zones(arrival.path, arrival.label, settings.zones.name, work.tell)
         body = [[name, shapely.normalize(shape).wkb_hex] for name, shape in outlines.items()]
-        with arrival.storing() as (transaction, _):
-            documents.revise(
-                transaction, arrival.source.key, body, arrival.label, work.project.clock()
-            )
+        store_documents(arrival, {arrival.source.key: body})
 
     outlines, population = _outline_source(settings, work), _population_source(settings)
     if outlines:
@@ -81,13 +79,14 @@ def _store_population(work: Work, source: Source, deadline: float) -> None:
     """As a blob, whose digest is the source's document."""
 
     def use(transaction: Transaction, found: Mapping[str, str], label: str) -> None:
-        documents.revise(transaction, source.key, found["population"], label, work.project.clock())
+        blob = found["population"] or None
+        documents.revise(transaction, source.key, blob, label, work.project.clock())
 
     catalogue = Catalogue(work, source, population_bands)
     found = catalogue.read_changed(deadline)
     with work.project.database.reading() as transaction:
         has_grid, stored = (documents.read(transaction, name) for name in ("grid", source.key))
-    store_static(catalogue, ["population"] if stored else [], use)
+    store_static(catalogue, {"population": stored} if stored else {}, use)
     with work.project.database.reading() as transaction:
         stored, refusals = (
             documents.read(transaction, source.key),

@@ -9,6 +9,7 @@ from hazefield.pipeline.observations.completeness import (
     has_quorum,
     punctual_stations,
 )
+from hazefield.pipeline.observations.quality_control import possible_range
 from hazefield.storage import documents, ledger, observations, projects
 from hazefield.storage.database import Transaction
 from hazefield.storage.ledger import Step
@@ -33,17 +34,18 @@ def refresh_extent(transaction: Transaction) -> None:
 
 
 def last_day_due(transaction: Transaction, now: datetime) -> date | None:
-    """The newest day whose deadline has passed, or whose punctual stations have reported."""
+    """The newest day that is over, and past its deadline or has its punctual stations' reports."""
     head = transaction.head()
     if head.last_day is None or documents.read(transaction, "grid") is None:
         return None
     settings = stored_settings(transaction)
-    day: date = head.last_day
+    day: date = min(head.last_day, now.astimezone(settings.zone).date() - DAY)
     while day > (head.released_through or date.min) and now.timestamp() < deadline(day, settings):
         listed = {row.station for row in documents.read_stations(transaction)}
         arrivals = observations.arrivals(transaction, day - LOOK_BACK, day - DAY)
         expected = punctual_stations(arrivals[arrivals["station"].isin(listed)], settings)
-        reported = set(observations.resolved(transaction, day, day)["station"])
+        rows = observations.resolved(transaction, day, day)
+        reported = set(rows["station"][rows["value"].between(*possible_range(settings))])
         if has_quorum(reported, expected or listed):
             break
         day -= DAY

@@ -9,6 +9,7 @@ from hazefield.storage import ledger, versions
 from hazefield.storage.database import Row, Transaction
 from hazefield.storage.ledger import Step
 from hazefield.workers.project import stored_settings
+from hazefield.workers.scheduling import spoiled_fits
 from hazefield.workers.scheduling.offers import on_offer, what_changed
 
 FULL_HISTORY_DAYS = 365
@@ -69,7 +70,11 @@ def schedule_fits(transaction: Transaction, again: Collection[Step] = ()) -> Non
     settings = stored_settings(transaction)
     if settings.model.parameters or head.first_day is None:
         return
-    if reason_to_fit_afresh(transaction, settings) or lacks_geography(transaction, settings):
+    if (
+        reason_to_fit_afresh(transaction, settings)
+        or spoiled_fits.first(transaction)
+        or lacks_geography(transaction, settings)
+    ):
         step = Step.FIT
     elif refit_is_due(transaction, settings):
         step = Step.REFIT

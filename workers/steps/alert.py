@@ -1,20 +1,28 @@
 """The alert step: fold the days' assessments and health into episodes."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 
-from hazefield.pipeline.alerts.episodes import Signal, Signals, Subject, episodes, risk_signal
-from hazefield.pipeline.base.days import DAY
+from hazefield.pipeline.alerts.episodes import (
+    Level,
+    Signal,
+    Signals,
+    Subject,
+    episodes,
+    risk_signal,
+)
+from hazefield.pipeline.base.days import DAY, each_day
 from hazefield.pipeline.config.alerts import MOST_DAYS
 from hazefield.pipeline.config.settings import Settings
 from hazefield.pipeline.verification import health, innovations
-from hazefield.storage import assessments, ledger, outbox, reports
-from hazefield.storage.database import Row
+from hazefield.storage import assessments, ledger, observations, outbox, reports
+from hazefield.storage.database import Row, Transaction
 from hazefield.storage.ledger import Step
 from hazefield.storage.outbox import episode_of, subject_of
 from hazefield.workers.alerting.announcer import Announcer
+from hazefield.workers.alerting.held import HELD_DELIVERY
 from hazefield.workers.alerting.silence import SILENT_FEED
 from hazefield.workers.snapshot import Snapshot
 from hazefield.workers.work import Work
@@ -43,6 +51,8 @@ def alert(work: Work) -> None:
     lacking = behind - {row.day for row in reported}
     if not any(since - health.LOOK_BACK <= day < since for day in lacking):
         evidence["health"] = _health(reported)
+    observed = {row.day for row in reported if row.errors["station"]}
+    unobserved = set(each_day(since - DAY * MOST_DAYS, project.today())) - observed
     clear_days = {rule.name: rule.clear_days for rule in settings.rules}
     with work.committing() as transaction:
         announcer = Announcer(transaction, settings, project.today(), project.clock())
@@ -50,7 +60,7 @@ def alert(work: Work) -> None:
         for row in outbox.reaching(transaction, since):
             recorded[subject_of(row)].append(row)
         subjects = {*recorded, *(s for known in evidence.values() for s in known.signals)}
-        for subject in sorted(s for s in subjects - {SILENT_FEED} if s.kind in evidence):
+        for subject in sorted(s for s in subjects if s.kind in evidence and not _is_watched(s)):
             rows, known = recorded[subject], evidence[subject.kind]
             carried = next(
                 (episode_of(r) for r in rows if r.first_day < since and r.state != "retracted"),
@@ -59,11 +69,33 @@ def alert(work: Work) -> None:
             patience = (
                 clear_days.get(subject.rule, 1) if subject.kind == "risk" else health.CLEAR_DAYS
             )
-            found = episodes(
-                known.signals.get(subject, {}), since, known.through, patience, carried
-            )
+            upheld = _upheld(transaction, rows, since, unobserved)
+            signals = {**known.signals.get(subject, {}), **upheld}
+            through = max([known.through, *upheld])
+            found = episodes(signals, since, through, patience, carried, unobserved)
             announcer.reconcile(subject, found, rows)
         work.finish(transaction, work.days, snapshot.as_of)
+
+
+def _is_watched(subject: Subject) -> bool:
+    """Whether ingest looks after it, since no day's step would notice."""
+    return subject.kind == "health" and subject.rule in (SILENT_FEED.rule, HELD_DELIVERY)
+
+
+def _upheld(
+    transaction: Transaction, rows: Sequence[Row], since: date, unobserved: Container[date]
+) -> Signals:
+    """An alert's first and last day stand as recorded, if their observations have become unusable.
+
+    They fall only if all that was delivered for them has been taken back.
+    """
+    return {
+        day: Signal(Level(row.level), row.facts)
+        for row in rows
+        if row.state != "retracted"
+        for day in (row.first_day, row.last_day)
+        if day >= since and day in unobserved and observations.is_delivered(transaction, day)
+    }
 
 
 def _risk(assessed: Sequence[Row], settings: Settings) -> Evidence:

@@ -76,7 +76,7 @@ def _report(analysis: Analysis, fingerprint: str) -> Report:
     return Report(
         day=analysis.day,
         fingerprint=fingerprint,
-        stations_reporting=int(analysis.inputs.reporting(analysis.day).sum()),
+        stations_reporting=int(analysis.departures.used.sum()),
         verdicts=[asdict(verdict) for verdict in analysis.verdicts()],
         errors=errors_of(analysis),
     )

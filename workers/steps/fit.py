@@ -9,9 +9,10 @@ from hazefield.pipeline.fitting.fit import FIT_DAYS, fit_document
 from hazefield.pipeline.fitting.selection import recent_score
 from hazefield.pipeline.models.parameters import Document, model_of
 from hazefield.storage import documents, ledger, revisions, versions
+from hazefield.storage.database import Transaction
 from hazefield.storage.ledger import Step
 from hazefield.storage.versions import Candidate
-from hazefield.workers.scheduling import marking, refits
+from hazefield.workers.scheduling import marking, refits, spoiled_fits
 from hazefield.workers.scheduling.offers import on_offer
 from hazefield.workers.snapshot import Snapshot
 from hazefield.workers.work import Work
@@ -35,8 +36,14 @@ def estimate(snapshot: Snapshot, through: date, progress: Progress) -> Document:
     return document | {"covariates_offered": offer}
 
 
+def _still_stands(transaction: Transaction, snapshot: Snapshot) -> bool:
+    """Whether no other version has come during a fit, and no input has been taken back."""
+    then, now = (spoiled_fits.record(transaction, as_of) for as_of in (snapshot.as_of, None))
+    return versions.in_force(transaction) == snapshot.versions and then == now
+
+
 def fit(work: Work) -> None:
-    """A version that covers every day, or those from the day that a rebuild names.
+    """A version that covers every day, or those from a rebuild's day or a spoiled version's.
 
     The version that first brings the geography to a project starts after its published days.
     """
@@ -49,6 +56,8 @@ def fit(work: Work) -> None:
             if not reason and ledger.is_forced(transaction, Step.FIT):
                 reason, asked = "rebuild", documents.read(transaction, "refit")["starts"]
                 starts = asked and date.fromisoformat(asked)
+            if not reason and (spoiled := spoiled_fits.first(transaction)):
+                starts, reason = spoiled[0].starts, spoiled[1]
             if not reason and refits.lacks_geography(transaction, settings):
                 reason, published = "the geography is new", revisions.newest(transaction)
                 starts = published and published.day + DAY
@@ -63,7 +72,7 @@ def fit(work: Work) -> None:
         basis = refits.model_basis(settings)
         candidate = Candidate(starts, "fitted", basis, through, days, reason, document)
     with work.committing() as transaction:
-        if candidate and versions.in_force(transaction) == snapshot.versions:
+        if candidate and _still_stands(transaction, snapshot):
             versions.add(transaction, candidate, work.project.clock())
             marking.mark_days(transaction, starts or date.min)
         work.finish(transaction, work.days, snapshot.as_of)
@@ -90,7 +99,7 @@ def refit(work: Work) -> None:
     )
     reason = f"monthly refit, CRPS {new:.4g} against {current:.4g} from {trial} to {through}"
     with work.committing() as transaction:
-        if versions.in_force(transaction) == snapshot.versions:
+        if _still_stands(transaction, snapshot):
             starts = transaction.head().released_through + DAY
             candidate = Candidate(
                 starts,

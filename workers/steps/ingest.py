@@ -10,9 +10,10 @@ from hazefield.pipeline.config.settings import Settings
 from hazefield.pipeline.observations.instruments import calibration_notes
 from hazefield.pipeline.spatial.stations import Station
 from hazefield.storage import documents
+from hazefield.workers.alerting.held import watch_held
 from hazefield.workers.alerting.silence import watch_feeds
 from hazefield.workers.downloads import schedule
-from hazefield.workers.ingest import covariates, feeds, geography, grid, stations, zones
+from hazefield.workers.ingest import covariates, feeds, geography, grid, settling, stations, zones
 from hazefield.workers.ingest import settings as project_file
 from hazefield.workers.scheduling import readiness
 from hazefield.workers.work import Work
@@ -59,6 +60,8 @@ def ingest(work: Work, patience: float) -> list[str]:
     stations.merge_station_lists(work, settings, numbers)
     for feed, number in zip(settings.feeds, numbers, strict=True):
         feeds.store_feed(work, settings, feed, number, deadline)
+    settling.settle_feeds(work, settings)
+    stations.judge_held_lists(work, settings)
     strays = stations.merge_station_lists(work, settings, numbers)
     if not obstacles:
         with noting_obstacles():
@@ -81,6 +84,7 @@ def ingest(work: Work, patience: float) -> list[str]:
         body = {"obstacles": obstacles, "strays": strays, "sources": sources}
         before = documents.read(transaction, "intake") or {"strays": []}
         documents.revise(transaction, "intake", body, "ingest", work.project.clock())
+        watch_held(transaction, work.project)
     for stray in (stray for stray in strays if stray not in before["strays"]):
         work.tell(stray)
     return obstacles

@@ -6,7 +6,7 @@ import time
 import pytest
 
 from hazefield.workers import runner
-from hazefield.workers.ingest import files
+from hazefield.workers.ingest import sources
 from support.simulation import day
 from support.workspace import load
 
@@ -109,15 +109,15 @@ def test_a_run_waits_for_a_file_that_is_being_written(pinned):
 
 def test_no_truncated_number_is_taken_from_a_writer_that_stalls(pinned, monkeypatch):
     monkeypatch.setattr(runner, "PATIENCE_SECONDS", 0.5)
-    monkeypatch.setattr(files, "QUIET_SECONDS_MID_LINE", 0)
+    monkeypatch.setattr(sources, "QUIET_SECONDS_MID_LINE", 0)
     with (pinned.folder / "incoming" / "1.csv").open("w") as file:
         file.write(rows((40, 4)).rstrip())
         file.flush()
-        time.sleep(files.QUIET_SECONDS)
+        time.sleep(sources.QUIET_SECONDS)
         assert "still being written" in pinned.command("run", "--through", day(0)).stderr
         assert pinned.json("status")["last_day"] == str(day(39))
         file.write("7")
-    time.sleep(files.QUIET_SECONDS)
+    time.sleep(sources.QUIET_SECONDS)
     assert values(pinned, 40, 40) == [47]
 
 

@@ -1,0 +1,201 @@
+"""Each version of each input file, and a person's word on them."""
+
+import difflib
+import os
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
+from pathlib import Path
+from typing import Any
+
+from hazefield.ops.api.errors import AbsentError
+from hazefield.ops.api.session import Session
+from hazefield.pipeline.base.errors import InputError
+from hazefield.storage import documents, file_versions, observations
+from hazefield.storage.database import Row, Transaction
+from hazefield.storage.schema import NO_DAY
+from hazefield.workers.ingest.decisions import WHOLE_FILES, Decision, decide
+from hazefield.workers.ingest.held import all_held, held_deliveries
+from hazefield.workers.ingest.sources import as_text, label_of
+from hazefield.workers.ingest.versions import command, is_feed
+from hazefield.workers.project import Project
+from hazefield.workers.scheduling.refits import schedule_fits
+
+KINDS = {"feed": "observations", "stations": "station list"}
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """One version of one file. `changed` counts the observations that it has set."""
+
+    file: str
+    version: int
+    kind: str
+    arrived: datetime | None
+    first_day: date | None
+    last_day: date | None
+    changed: int | None
+    state: str  # used, held, replaced, withdrawn or unusable
+    reason: str
+    decisions: list[dict[str, Any]]
+
+
+def deliveries(project: Project, after: int = 0) -> list[Delivery]:
+    """Oldest first: all of them, or those that came later than the number `after`."""
+    with project.database.reading() as transaction:
+        rows = file_versions.where(transaction)
+        changed = observations.changes_by_version(transaction, after)
+        held = {each.version.number: each.what for each in all_held(transaction)}
+        waiting = {each.version.number for each in held_deliveries(transaction)}
+        pollutant = (documents.read(transaction, "settings") or {}).get("pollutant")
+    newest = {row.file: row for row in rows if row.state == "used"}
+
+    def standing(row: Row) -> tuple[str, str]:
+        if row.number in held:
+            if row.verdict == "given up":
+                return "withdrawn", f"its held days were given up: {held[row.number]}"
+            if row.number in waiting:
+                return "held", held[row.number]
+            return "replaced", f"it was held: {held[row.number]}"
+        if row.state != "used":
+            return row.state, row.why
+        if row.pollutant not in (None, pollutant):
+            return "replaced", f"it was read as {row.pollutant}"
+        if (last := newest[row.file]) is not row:
+            return "replaced", "; ".join(filter(None, [f"by version {last.ordinal}", row.why]))
+        return "used", row.why
+
+    return [
+        Delivery(
+            row.label,
+            row.ordinal,
+            KINDS.get(kind := row.source.partition(":")[0], kind),
+            _moment(row.at),
+            _dated(row.first_day),
+            _dated(row.last_day),
+            changed.get(row.number, 0) if is_feed(row.source) else None,
+            *standing(row),
+            [decision | {"at": _moment(decision["at"])} for decision in row.decisions],
+        )
+        for row in rows
+        if row.number > after
+    ]
+
+
+def _dated(day: date | None) -> date | None:
+    return None if day == NO_DAY else day
+
+
+def _moment(seconds: float) -> datetime | None:
+    return datetime.fromtimestamp(round(seconds), UTC) if seconds else None
+
+
+def withdraw(
+    session: Session,
+    files: Sequence[Path],
+    reason: str,
+    ordinals: Collection[int] = (),
+    only_held: bool = False,
+) -> None:
+    """Take back all that the files have said, or some of their versions, or their held days."""
+    decision = _decision(session, "give up" if only_held else "withdraw", reason)
+    with session.project.database.writing() as transaction:
+        held = {each.version.number for each in held_deliveries(transaction)}
+        chosen = []
+        for file in files:
+            versions = _versions_of(transaction, session.project, file, ordinals)
+            standing = [v for v in versions if v.state in ("used", "held")]
+            if only_held:
+                standing = [v for v in standing if v.number in held]
+            elif not ordinals and versions[0].source.startswith(WHOLE_FILES):
+                standing = standing[-1:]
+            if not standing:
+                what = "is held" if only_held else "is in use or held"
+                raise InputError(f"Nothing of {file} {what}. `hazefield files` shows its versions.")
+            chosen.append(standing)
+        decide(transaction, [version for some in chosen for version in some], decision)
+    _settle(session)
+    for some in chosen:
+        undo = command("accept", some[0].label, "" if only_held else _option(some))
+        done = "Gave up what was held of" if only_held else "Withdrew"
+        session.tell(f"{done} {_named(some)}." + f" {undo} would undo that." * (not only_held))
+
+
+def accept(
+    session: Session, files: Sequence[Path], reason: str, ordinals: Collection[int] = ()
+) -> None:
+    """Use what is held of the files. Failing that, use what was withdrawn, or only a copy."""
+    decision = _decision(session, "accept", reason)
+    with session.project.database.writing() as transaction:
+        waiting = {each.version.number for each in held_deliveries(transaction)}
+        held = {each.version.number for each in all_held(transaction)}
+        chosen = []
+        for file in files:
+            versions = _versions_of(transaction, session.project, file, ordinals)
+            choices = (
+                [v for v in versions if v.number in waiting],
+                [v for v in versions if v.state == "withdrawn"],
+                [v for v in versions[-1:] if v.number in held or v.is_copy],
+            )
+            if not any(choices):
+                raise InputError(
+                    f"Nothing of {file} is held or withdrawn. `hazefield files` shows its versions."
+                )
+            chosen.append(next(filter(None, choices)))
+        decide(transaction, [version for some in chosen for version in some], decision)
+    _settle(session)
+    for some in chosen:
+        session.tell(f"Accepted {_named(some)}.")
+
+
+def _decision(session: Session, action: Any, reason: str) -> Decision:
+    """After reading what is new, so that the word is on the files as they are now."""
+    if not reason.strip():
+        raise InputError("A decision is kept with its reason. Give one with --reason.")
+    session.runner.read_inputs()
+    return Decision(action, as_text(reason), session.project.clock())
+
+
+def _settle(session: Session) -> None:
+    for obstacle in session.runner.read_inputs():
+        session.warn(obstacle)
+    with session.project.database.writing() as transaction:
+        schedule_fits(transaction)
+
+
+def _option(versions: Sequence[Row]) -> str:
+    ends = dict.fromkeys([versions[0].ordinal, versions[-1].ordinal])
+    return f"--version {'-'.join(map(str, ends))}"
+
+
+def _named(versions: Sequence[Row]) -> str:
+    ends = dict.fromkeys([versions[0].ordinal, versions[-1].ordinal])
+    return f"{versions[-1].label}, version{'s' * (len(ends) - 1)} {' to '.join(map(str, ends))}"
+
+
+def _versions_of(
+    transaction: Transaction, project: Project, file: Path, ordinals: Collection[int]
+) -> list[Row]:
+    """By its path from here or from the project's folder, or else by the end of its path."""
+    folder, rows = project.file.parent, file_versions.where(transaction)
+    labels = {row.label for row in rows}
+    paths = [Path(os.path.abspath(start / file)) for start in (Path.cwd(), folder)]  # noqa: PTH100
+    given = as_text(file.as_posix())
+    spellings = {given, *(label_of(path, folder) for path in paths)}
+    spellings |= {label_of(path.resolve(), folder.resolve()) for path in paths}
+    found = labels & spellings or {
+        label
+        for label in labels
+        if label.endswith(f"/{given}") or ("/" not in label and given.endswith(f"/{label}"))
+    }
+    if len(found) > 1:
+        raise InputError(f"{file} may mean {' or '.join(sorted(found))}. Give its path.")
+    if not found:
+        nearest = difflib.get_close_matches(given, labels, n=1)
+        hint = f"Did you mean {nearest[0]}?" if nearest else "`hazefield files` lists them."
+        raise AbsentError(f"No input file {given} has been read. {hint}")
+    numbers = {row.file for row in rows if row.label in found}
+    versions = [row for row in rows if row.file in numbers]
+    if ordinals and not (versions := [row for row in versions if row.ordinal in ordinals]):
+        raise AbsentError(f"{file} has no such version. `hazefield files` lists them.")
+    return versions

@@ -1,0 +1,79 @@
+"""The log of what each version of each file has claimed, and the days that wait to be settled."""
+
+import math
+from collections.abc import Collection, Iterable, Sequence
+from datetime import date
+
+import pandas as pd
+import sqlalchemy as sa
+
+from hazefield.pipeline.base.days import DAY
+from hazefield.pipeline.observations.claims import TYPES
+from hazefield.storage import schema
+from hazefield.storage.bulk import ROWS_PER_INSERT, insert_columns, iso_days
+from hazefield.storage.database import Row, Transaction
+
+CLAIMS, UNSETTLED = schema.claims, schema.unsettled
+FEEDS = "feeds"
+"""Stands for all feeds among the sources that wait, since they are settled together."""
+FILES_PER_QUERY = 5_000
+
+
+def add(transaction: Transaction, file: int, version: int, entries: pd.DataFrame) -> None:
+    """Append a version's entries, which are claims with their `kind`."""
+    for start in range(0, len(entries), ROWS_PER_INSERT):
+        part = entries.iloc[start : start + ROWS_PER_INSERT]
+        columns: dict[str, Sequence[object]] = {
+            "day": iso_days(part["date"]),
+            "value": [None if math.isnan(value) else value for value in part["value"].tolist()],
+            **{n: part[n].tolist() for n in ("item", "kind", "censored", "halved", "detail")},
+        }
+        insert_columns(transaction, CLAIMS, columns, {"file": file, "version": version})
+
+
+def log(transaction: Transaction, files: Iterable[int], first: date, last: date) -> pd.DataFrame:
+    """These files' entries for these days, oldest first, with `file`, `version` and `kind`."""
+    types = {**TYPES, "file": "int64", "version": "int64", "kind": "int8"}
+    # As text, days reach pandas without a Python object each.
+    columns = [sa.cast(CLAIMS.c.day, sa.Text), *(CLAIMS.c[name] for name in list(types)[1:])]
+    query = transaction.query(CLAIMS, *columns).where(CLAIMS.c.day.between(first, last))
+    numbers, rows = sorted(set(files)), []
+    for start in range(0, len(numbers), FILES_PER_QUERY):
+        wanted = CLAIMS.c.file.in_(numbers[start : start + FILES_PER_QUERY])
+        rows += list(map(tuple, transaction.all(query.where(wanted))))
+    frame = pd.DataFrame(rows, columns=list(types))
+    frame["date"] = frame["date"].to_numpy().astype("datetime64[D]")
+    return frame.astype(types).sort_values("version", kind="stable", ignore_index=True)
+
+
+def days_of(transaction: Transaction, file: int, first: date, last: date) -> list[date]:
+    """The days from `first` to `last` on which the file has an entry."""
+    query = transaction.query(CLAIMS, CLAIMS.c.day).distinct()
+    rows = transaction.all(query.where(CLAIMS.c.file == file, CLAIMS.c.day.between(first, last)))
+    return [row.day for row in rows]
+
+
+def unsettle(transaction: Transaction, source: str, days: Collection[date], cause: str) -> None:
+    """Have these days of a source settled anew. One that is waiting keeps its first cause."""
+    if not days:
+        return
+    where = UNSETTLED.c.source == source, UNSETTLED.c.day.between(min(days), max(days))
+    waiting = transaction.all(transaction.query(UNSETTLED, UNSETTLED.c.day).where(*where))
+    new = set(days) - {row.day for row in waiting}
+    transaction.insert(UNSETTLED, *({"source": source, "day": d, "cause": cause} for d in new))
+
+
+def take_unsettled(transaction: Transaction, source: str, most: int) -> Sequence[Row]:
+    """Remove and give the first `day` that waits, with its `cause`, and any of the next days."""
+    ours = UNSETTLED.c.source == source
+    query = transaction.query(UNSETTLED).where(ours).order_by(UNSETTLED.c.day).limit(most)
+    rows = transaction.all(query)
+    rows = [row for row in rows if row.day < rows[0].day + DAY * most]
+    if rows:
+        transaction.delete(UNSETTLED, ours, UNSETTLED.c.day <= rows[-1].day)
+    return rows
+
+
+def is_unsettled(transaction: Transaction, source: str) -> bool:
+    """Whether any day of the source waits."""
+    return transaction.last(UNSETTLED, UNSETTLED.c.source == source) is not None

@@ -1,0 +1,140 @@
+"""Bring the feeds' statements in line with the claims of their files, on the days that wait."""
+
+from collections.abc import Collection, Mapping, Sequence
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from hazefield.pipeline.base.days import DAY, each_day
+from hazefield.pipeline.config.settings import Settings
+from hazefield.pipeline.feeds.report import listed
+from hazefield.pipeline.observations.claims import carried
+from hazefield.pipeline.observations.plausibility import RECENT_DAYS
+from hazefield.pipeline.observations.settling import settle
+from hazefield.storage import claims, file_versions, observations
+from hazefield.storage.database import Row, Transaction
+from hazefield.workers.scheduling import marking, spoiled_fits
+from hazefield.workers.work import Work
+
+DAYS_AT_ONCE = 31
+FEED_KEY = ["feed", "date", "station"]
+
+
+def feed_sources(transaction: Transaction) -> dict[str, int]:
+    """The number of each listed feed, by its source."""
+    return {f"feed:{feed.number}": feed.number for feed in observations.ranked_feeds(transaction)}
+
+
+def unsettle_all(transaction: Transaction, cause: str) -> None:
+    """For a change of the settings by which claims count, or are held."""
+    if span := file_versions.claimed_days(transaction, feed_sources(transaction)):
+        claims.unsettle(transaction, claims.FEEDS, each_day(*span), cause)
+
+
+def waiting_days(work: Work, source: str) -> bool:
+    """Whether any day of the source waits to be settled."""
+    with work.project.database.reading() as transaction:
+        return claims.is_unsettled(transaction, source)
+
+
+def standing_claims(
+    transaction: Transaction, versions: pd.DataFrame, first: date, last: date
+) -> pd.DataFrame:
+    """The claims on these days that the used ones of these versions carry."""
+    standing = versions[versions["state"] == "used"]
+    return carried(claims.log(transaction, standing["file"].tolist(), first, last), standing)
+
+
+def cause_of(waiting: Sequence[Row]) -> str:
+    """The files or commands that had these days settled, for the record of the change."""
+    causes = list(dict.fromkeys(row.cause for row in waiting))
+    return causes[0] if len(causes) == 1 else listed(causes, 3)
+
+
+def settle_feeds(work: Work, settings: Settings) -> None:
+    """A month at a time, oldest first, since each day is judged by those before it."""
+    while waiting_days(work, claims.FEEDS):
+        with work.committing() as transaction:
+            if waiting := claims.take_unsettled(transaction, claims.FEEDS, DAYS_AT_ONCE):
+                work.progress(f"observations from {waiting[0].day}")
+                _settle(transaction, settings, waiting, work.project.clock())
+
+
+def _settle(
+    transaction: Transaction, settings: Settings, waiting: Sequence[Row], now: float
+) -> None:
+    first, last, cause = waiting[0].day, waiting[-1].day, cause_of(waiting)
+    sources = feed_sources(transaction)
+    versions = file_versions.reaching(transaction, sources, first, last)
+    ours = versions[versions["pollutant"] == settings.pollutant]
+    ours = ours.assign(
+        feed=ours["source"].map(sources).astype("int64"), is_accepted=ours["verdict"] == "accepted"
+    )
+    values, holds = settle(
+        standing_claims(transaction, ours, first, last),
+        observations.last_days_before(transaction, first, RECENT_DAYS),
+        observations.ranked_feeds(transaction),
+        settings,
+    )
+    file_versions.replace_holds(transaction, first, last, holds)
+    stated = observations.stated_between(transaction, first, last, 0, transaction.head().sequence)
+    stated = stated[stated["feed"].isin(sources.values())]
+    changed = _differences(
+        observations.feeds_word(stated), values.rename(columns={"item": "station"})
+    )
+    if changed.empty:
+        return
+    _spoil_fits(transaction, changed, stated, versions.set_index("version")["rank"], cause, now)
+    for feed in changed["feed"].unique().tolist():
+        change = transaction.new_change(cause, now)
+        observations.add(transaction, changed[changed["feed"] == feed], change, feed)
+    marking.mark_after(transaction, changed["date"].drop_duplicates().dt.date)
+    _unsettle_next(transaction, sources, last, cause)
+
+
+def _differences(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
+    """The new rows where the feeds' word has changed. Without a `version`, there is none."""
+    both = after.merge(before, on=FEED_KEY, how="outer", suffixes=("", "_before"))
+    both = both.assign(
+        censored=both["censored"].eq(True),
+        file=both["file"].fillna(both["file_before"]).astype("int64"),
+        version=both["version"].astype(float),
+    )
+    is_empty = both["value"].isna() & both["value_before"].isna()
+    is_equal = both["value"].eq(both["value_before"]) & both["censored"].eq(both["censored_before"])
+    is_stated = both["version"].notna() & both["version_before"].notna()
+    return both[~(is_stated & (is_equal | is_empty))]
+
+
+def _spoil_fits(
+    transaction: Transaction,
+    changed: pd.DataFrame,
+    stated: pd.DataFrame,
+    ranks: "pd.Series[int]",
+    cause: str,
+    now: float,
+) -> None:
+    """A value is taken back, and not just corrected, if no later delivery has replaced it."""
+    was_stated = changed["version_before"].notna()
+    taken_back = changed[was_stated & ~(changed["rank"] > changed["version_before"].map(ranks))]
+    if taken_back.empty:
+        return
+
+    def days_seen(as_of: int) -> Collection[date]:
+        seen = observations.feeds_word(stated[stated["change"] <= as_of])
+        both = taken_back.merge(seen, on=FEED_KEY, suffixes=("", "_seen"))
+        differs = ~np.isclose(both["value"], both["value_seen"], equal_nan=True)
+        return set(both["date"][differs & (both["file_seen"] == both["file_before"])].dt.date)
+
+    spoiled_fits.note(transaction, days_seen, cause, now)
+
+
+def _unsettle_next(
+    transaction: Transaction, sources: Mapping[str, int], last: date, cause: str
+) -> None:
+    """The next days with data were judged by those that have just changed."""
+    if later := file_versions.claimed_days(transaction, sources, after=last):
+        start = max(later[0], last + DAY)
+        days = each_day(start, min(start + DAY * (DAYS_AT_ONCE - 1), later[1]))
+        claims.unsettle(transaction, claims.FEEDS, days, cause)

@@ -1,0 +1,105 @@
+"""Which files a pattern names, and whether they are ready to be read."""
+
+import glob
+import os
+import re
+import sys
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+QUIET_SECONDS = 1.0
+QUIET_SECONDS_MID_LINE = 5.0
+PARTIAL_SUFFIXES = (".part", ".partial", ".tmp", ".crdownload", ".filepart", "~")
+TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
+
+
+@dataclass(frozen=True)
+class Source:
+    """Files that are read in one way. A change of `reader` has them all read again.
+
+    A change of `lookup` does so only for those that used it, or that could not be read.
+    """
+
+    key: str
+    pattern: str
+    reader: object = None
+    lookup: str = ""
+    more_patterns: Sequence[str] = ()
+    has_tables: bool = False  # which are read whole, and so must not be too large
+
+    def files(self, folder: Path) -> dict[str, Path]:
+        """By name. One whose name an earlier pattern has taken is named with its own pattern."""
+        found = matching(folder, self.pattern)
+        for pattern in self.more_patterns:
+            taken = set(found.values())
+            for name, path in matching(folder, pattern).items():
+                if path not in taken:
+                    found[f"{pattern}: {name}" if name in found else name] = path
+        return found
+
+
+def matching(folder: Path, pattern: str) -> dict[str, Path]:
+    """The files that a pattern names, by their name below its fixed part, in name order."""
+    path = folder / Path(pattern).expanduser()
+    if path.is_file():
+        return {path.name: path}
+    parts = Path(pattern).expanduser().parts
+    fixed = next((n for n, part in enumerate(parts) if re.search(r"[*?[]", part)), len(parts) - 1)
+    root, rest = folder.joinpath(*parts[:fixed]), "/".join(parts[fixed:])
+    names = {
+        name
+        for suffix in ("", ".gz")
+        for name in glob.glob(rest + suffix, root_dir=root, recursive=True)  # noqa: PTH207
+        if not name.endswith(PARTIAL_SUFFIXES) and "~$" not in name
+    }
+    return {as_text(name): root / name for name in sorted(names) if (root / name).is_file()}
+
+
+def as_text(name: str) -> str:
+    """A file's name, or a message with it, with `\\\\xe9` for a byte that is not UTF-8."""
+    return name.encode(errors="surrogateescape").decode(errors="backslashreplace")
+
+
+def label_of(path: Path, folder: Path) -> str:
+    """A file's name in messages: relative to the project's folder, if it lies there."""
+    return as_text(str(path.relative_to(folder) if path.is_relative_to(folder) else path))
+
+
+def signature_of(path: Path) -> str:
+    """The file's size and times. While these are the same, so is its content."""
+    status = path.stat()
+    return f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
+
+
+def is_being_written(path: Path) -> bool:
+    """A text file that stops mid-line must be quiet for longer, and open for writing nowhere."""
+    quiet = abs(time.time() - path.stat().st_mtime)
+    if quiet < QUIET_SECONDS:
+        return True
+    return stops_mid_line(path) and (quiet < QUIET_SECONDS_MID_LINE or _is_open_for_writing(path))
+
+
+def stops_mid_line(path: Path) -> bool:
+    """Whether it is a text file whose last line has no end."""
+    if path.suffix.lower() not in TEXT_SUFFIXES or not (size := path.stat().st_size):
+        return False
+    with path.open("rb") as stream:
+        stream.seek(max(size - 2, 0))
+        return not stream.read().rstrip(b"\0").endswith((b"\n", b"\r"))
+
+
+def _is_open_for_writing(path: Path) -> bool:
+    """Only on Linux does psutil give the mode in which a file is open."""
+    if sys.platform != "linux":
+        return False
+    real = os.path.realpath(path)
+    for process in psutil.process_iter():
+        with suppress(psutil.Error):
+            if any(f.path == real and f.mode != "r" for f in process.open_files()):
+                return True
+    return False
