@@ -7,6 +7,7 @@ from typing import Any
 from hazefield.ops.api.tables import DATE
 from hazefield.pipeline.alerts.episodes import Level
 from hazefield.storage import outbox
+from hazefield.workers.alerting.held import HELD_DELIVERY
 from hazefield.workers.project import Project
 
 COLUMNS = {
@@ -38,7 +39,9 @@ def list_alerts(project: Project, open_or_on: date | None = None) -> list[dict[s
             "kind": row.kind,
             "rule": row.rule,
             "zone": row.zone if row.kind == "risk" else None,
-            "station": row.zone or None if row.kind == "health" else None,
+            "station": row.zone or None
+            if row.kind == "health" and row.rule != HELD_DELIVERY
+            else None,
             "date": row.first_day,
             "last_date": row.last_day,
             "cleared_on": row.cleared_on if row.state == "cleared" else None,

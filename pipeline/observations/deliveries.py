@@ -69,12 +69,7 @@ def cut_short(
     """
     repeated = earlier.merge(rest.dropna(subset="value"), on=[*KEY, "value", "detail"])["file"]
     earlier = earlier[earlier["file"].isin([file, *repeated.unique()])]
-    ending = re.search(rb"(-?\d*)[.,]?(\d*)$|$", re.split(rb"[;\t| \"]", last_line)[-1])
-    assert ending
-    # A comma is a decimal mark or parts two cells, so both readings are tried.
-    whole, decimals = (part.decode() for part in ending.groups(b""))
-    has_mark = len(ending[0]) > len(whole)
-    texts = {f"{whole}.{decimals}", decimals} if has_mark else {whole}
+    texts = _endings(last_line)
     for pair in claims.merge(earlier, on=KEY, suffixes=("", "_before")).to_dict("records"):
         new = _numbers(pair["value"], pair["detail"])
         old = _numbers(pair["value_before"], pair["detail_before"])
@@ -83,6 +78,18 @@ def cut_short(
                 what = "nothing" if np.isnan(now) else f"{now:g}"
                 return f"{pair['item']} on {pair['date'].date()} has {what}, where it had {was:g}"
     return None
+
+
+def _endings(line: bytes) -> set[str]:
+    """The numbers that the line may stop in, or "" for the start of a cell.
+
+    A comma is a decimal mark or parts two cells, so both readings are given.
+    """
+    texts = {""} if re.search(rb'[,;\t|]"? ?[-<]?$', line) else set()
+    for pattern in (rb"-?\d+\.?\d*$", rb"-?\d+,\d*$"):
+        if found := re.search(pattern, line):
+            texts.add(found[0].decode().replace(",", "."))
+    return texts
 
 
 def _numbers(value: float, detail: bytes) -> Vector:
@@ -96,8 +103,8 @@ def _numbers(value: float, detail: bytes) -> Vector:
 def _is_start(text: str, now: float, was: float, is_alone: bool) -> bool:
     if not np.isfinite(was) or np.isinf(now) or now == was:
         return False
-    if not re.search(r"\d", text):
-        return bool(np.isnan(now)) and not text.strip("-")
+    if not text:
+        return bool(np.isnan(now))
     # The unit may have been converted, which shows only if the line gives one value.
     scale = now / float(text) if is_alone and now and float(text) else 1
     return bool(np.isclose(now, scale * float(text))) and f"{was / scale:.9f}".startswith(text)

@@ -74,7 +74,7 @@ def doubt_about_days(values: Vector, bounds: Bounds) -> Doubt | None:
     given = np.isfinite(values)
     return (
         _most(values > bounds.high, given, "far above", values, bounds)
-        or _most(values < bounds.low, given & np.isfinite(bounds.low), "far below", values, bounds)
+        or _most(values < bounds.low, given, "far below", values, bounds)
         or _impossible(values, bounds)
     )
 

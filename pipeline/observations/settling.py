@@ -4,9 +4,11 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from hazefield.pipeline.base.arrays import Vector
 from hazefield.pipeline.base.days import HOURS_NEEDED
@@ -26,6 +28,7 @@ from hazefield.pipeline.observations.precedence import RankedFeed, winners
 
 FEED_KEY = ["feed", "date", "item"]
 COLUMNS = [*FEED_KEY, "value", "censored", "file", "version", "rank"]
+Records: TypeAlias = NDArray[Any]
 
 
 @dataclass(frozen=True)
@@ -80,62 +83,79 @@ def settle(
     if not settings.screening.deliveries or claims.empty:
         return values, []
     stations = pd.Index(pd.concat([claims["item"], earlier["station"]]).unique())
-
-    def as_row(rows: pd.DataFrame) -> Vector:
-        row = np.full(len(stations), np.nan)
-        row[stations.get_indexer(pd.Index(rows["station"]))] = rows["value"]
-        return row
-
-    def holding(rows: pd.DataFrame) -> dict[object, pd.DataFrame]:
-        found = winners(rows.rename(columns={"item": "station"}).assign(change=0), feeds)
-        return dict(list(found.groupby("date")))
-
-    recent = deque((as_row(rows) for _, rows in earlier.groupby("date")), RECENT_DAYS)
-    values_on, holding_on = dict(list(values.groupby("date"))), holding(values)
+    is_judged = (claims["kind"] == Kind.SAID) & ~claims["is_copy"] & ~claims["is_accepted"]
+    claims = claims.assign(is_judged=is_judged)
+    known = _by_day(earlier.rename(columns={"station": "item"}), stations)
+    recent = deque((_as_row(records, stations) for records in known.values()), RECENT_DAYS)
     holds: list[Hold] = []
-    for day, of_day in claims.groupby("date"):
+    for day, today in _days(claims, values, stations, feeds).items():
         # What a person has vouched for is the new measure, for the rest of that day too.
-        vouched = of_day[of_day["is_accepted"]].rename(columns={"item": "station"})
-        known = [*recent, as_row(vouched)] if len(vouched) else list(recent)
-        bounds = bounds_after(np.reshape(known, (-1, len(stations))), settings)
-        left, causes = of_day, dict[int, str]()
-        while found := dict(_doubted(left, values_on.get(day, values[:0]), stations, bounds)):
+        vouched = today.claims[today.claims["is_accepted"]]
+        rows = [*recent, _as_row(vouched, stations)] if len(vouched) else list(recent)
+        bounds = bounds_after(np.reshape(rows, (-1, len(stations))), settings)
+        causes: dict[int, str] = {}
+        left: _Day | None = today
+        while left and (found := dict(_doubted(left, bounds))):
             causes |= found
-            left = left[~left["version"].isin(found)]
-            values_on[day] = values_of(left)
-        if causes:
-            holds += (_hold(of_day, left, *doubted) for doubted in causes.items())
-        if (rows := (holding(values_on[day]) if causes else holding_on).get(day)) is not None:
-            recent.append(as_row(rows))
-    return (pd.concat(values_on.values()) if holds else values), holds
+            of_day = claims[claims["date"] == day]
+            used = of_day[~of_day["version"].isin(causes)]
+            values = pd.concat([values[values["date"] != day], rest := values_of(used)])
+            left = _days(used, rest, stations, feeds).get(day)
+        holds += (_hold(of_day, used, *doubted) for doubted in causes.items())
+        if left and left.holding is not None:
+            recent.append(_as_row(left.holding, stations))
+    return values, holds
 
 
-def _doubted(
-    claims: pd.DataFrame, values: pd.DataFrame, stations: pd.Index, bounds: Bounds
-) -> Iterator[tuple[int, str]]:
+class _Day(NamedTuple):
+    """As arrays of records, which day by day take a tenth of the time that frames would."""
+
+    claims: Records
+    values: Records | None  # each feed's
+    holding: Records | None  # of those, the ones that hold
+
+
+def _days(
+    claims: pd.DataFrame, values: pd.DataFrame, stations: pd.Index, feeds: Sequence[RankedFeed]
+) -> dict[Any, _Day]:
+    said = _by_day(claims, stations, "version", "detail", "is_judged", "is_accepted")
+    stated = _by_day(values, stations, "feed", "version")
+    holding = _by_day(winners(values.assign(station=values["item"], change=0), feeds), stations)
+    return {day: _Day(records, stated.get(day), holding.get(day)) for day, records in said.items()}
+
+
+def _by_day(rows: pd.DataFrame, stations: pd.Index, *columns: str) -> dict[Any, Records]:
+    """Oldest first, each with its `value` and the position of its `station`."""
+    table = rows[["value", *columns]].assign(station=stations.get_indexer(pd.Index(rows["item"])))
+    records, places = np.asarray(table.to_records(index=False)), rows.groupby("date").indices
+    return {day: records[places[day]] for day in sorted(places, key=str)}
+
+
+def _as_row(records: Records, stations: pd.Index) -> Vector:
+    row = np.full(len(stations), np.nan)
+    row[records["station"]] = records["value"]
+    return row
+
+
+def _doubted(day: _Day, bounds: Bounds) -> Iterator[tuple[int, str]]:
     """The versions that cannot be true on one day, each with its cause.
 
     A feed is judged as a whole too, since it may have a file for each station.
     """
-    versions = claims["version"].to_numpy()
-    is_judged = (claims["kind"] == Kind.SAID) & ~claims["is_copy"] & ~claims["is_accepted"]
-    judged, counts = np.unique(versions[is_judged], return_counts=True)
-    of_values = bounds[stations.get_indexer(pd.Index(values["item"]))]
-    for feed in values["feed"].unique():
-        own = (values["feed"] == feed).to_numpy()
-        if doubt := doubt_about_days(values["value"].to_numpy()[own], of_values[own]):
-            behind = values["version"].to_numpy()[own][doubt.off]
-            yield from (
-                (version, doubt.cause) for version in np.intersect1d(behind, judged).tolist()
-            )
+    claims, values = day.claims[day.claims["is_judged"]], day.values
+    judged, counts = np.unique(claims["version"], return_counts=True)
+    for own in () if values is None else (values[values["feed"] == f] for f in set(values["feed"])):
+        if doubt := doubt_about_days(own["value"], bounds[own["station"]]):
+            behind = np.intersect1d(own["version"][doubt.off], judged)
+            yield from ((version, doubt.cause) for version in behind.tolist())
     for version in judged[counts >= FEWEST_STATIONS].tolist():
-        own_claims = claims[(versions == version) & is_judged]
-        if doubt := _doubt(own_claims, bounds[stations.get_indexer(pd.Index(own_claims["item"]))]):
+        own = claims[claims["version"] == version]
+        if doubt := _doubt(own, bounds[own["station"]]):
             yield version, doubt.cause
 
 
-def _doubt(claims: pd.DataFrame, bounds: Bounds) -> Doubt | None:
-    means, is_hourly = claims["value"].to_numpy(), claims["detail"].to_numpy() != b""
+def _doubt(claims: Records, bounds: Bounds) -> Doubt | None:
+    means, is_hourly = claims["value"], claims["detail"] != b""
     if not is_hourly.any():
         return doubt_about_days(means, bounds)
     hours = np.sort(slots_of(claims["detail"][is_hourly])["value"], axis=1)

@@ -10,6 +10,8 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+from hazefield.storage import layers
+from support.ingested import ingested
 from support.simulation import day
 from support.workspace import Workspace, load
 
@@ -36,6 +38,48 @@ def test_the_first_versions_store_opens_whole_and_carries_on(backend, restored):
     assert load(restored.contents()[str(day(11))])[
         "concentration"
     ].to_numpy().ravel() == pytest.approx(before.to_numpy().ravel(), rel=1e-4, nan_ok=True)
+
+
+def stored_layers(workspace):
+    """A table's values by station, and the one value that each of these grids has."""
+    with workspace.open() as project, project.database.reading() as transaction:
+        digests = layers.digests(transaction, day(1), day(1))
+        found = {key.name: layers.load(transaction, its).values for key, its in digests.items()}
+    return {n: [v[s] for s in sorted(v)] if n == "wind" else v.max() for n, v in found.items()}
+
+
+def test_the_first_versions_files_are_listed_and_can_be_withdrawn(backend, workspace):
+    """A SIMULATED project with a rolling file, hours in two files, covariates and wrong files."""
+
+    def withdraw(*names):
+        workspace.command("withdraw", *names, "--reason", "wrong")
+        return ingested(workspace)
+
+    workspace.file.unlink()
+    workspace.command("restore", RELEASED / "deliveries.tar.gz")
+    workspace.settings["name"] = "simulated"
+    versions = [(each["file"], each["state"]) for each in workspace.json("files")]
+    assert len(versions) == 13
+    assert [state for name, state in versions if "latest" in name] == ["replaced", "used"]
+    before, revisions = ingested(workspace), workspace.revisions()
+    assert (before["S00", str(day(6))], before["S00", str(day(7))]) == (77, 40)
+    assert stored_layers(workspace) == {"wind": [9, 9, 2, 2, 3], "rain": 7, "roads": 7}
+
+    # Settling every day from the migrated claims gives just what was stored.
+    withdraw("incoming/latest.csv", "incoming/am.csv", "weather/a.csv")
+    workspace.command("accept", "latest.csv", "am.csv", "a.csv", "--reason", "right")
+    assert ingested(workspace) == before
+    assert stored_layers(workspace)["wind"] == [9, 9, 2, 2, 3]
+    assert workspace.revisions() == revisions
+
+    after = withdraw("wrong.csv", "wrong_hours.csv", "weather/b.csv", "grids/b.nc", "stations.csv")
+    assert (after["S00", str(day(7))], len(after)) == (30, 5 * 8)
+    assert after["S00", str(day(6))] < 60
+    assert stored_layers(workspace) == {"wind": [2, 2, 2, 2, 3], "rain": 1, "roads": 1}
+    workspace.command("run")
+    assert list(workspace.revisions()) == [str(day(n)) for n in (5, 6, 7)]
+    assert "type traffic -> none" in workspace.command("explain", day(6)).stdout
+    assert "rested on inputs" in workspace.json("status")["parameter_versions"][-1]["reason"]
 
 
 @pytest.mark.parametrize("name", ["field", "gdc", "kriging", "spde", "convolution"])
