@@ -5,6 +5,7 @@ import re
 import tomllib
 import typing
 from collections.abc import Sequence
+from datetime import datetime
 from pathlib import Path
 
 from pydantic import BaseModel, ValidationError
@@ -34,12 +35,23 @@ def read_settings(path: Path) -> Settings:
 def parse_settings(text: str, file: str) -> Settings:
     """Like `read_settings`, from the text of a project file that `file` names in errors."""
     try:
-        return Settings.model_validate(tomllib.loads(text))
+        settings = Settings.model_validate(tomllib.loads(text))
     except tomllib.TOMLDecodeError as error:
         raise _not_toml(error, file, text) from None
     except ValidationError as error:
         problems = [_explain(detail, file, text) for detail in _causes(error)]
         raise InputError("\n".join(map(str, problems))) from None
+    # Not a rule of `Settings`: what was stored must open whatever the clock says.
+    today = datetime.now(settings.zone).date()
+    if settings.frozen_through and settings.frozen_through > today:
+        raise FileError(
+            file,
+            _line_of(["frozen_through"], text),
+            f"frozen_through = {settings.frozen_through} is after today, {today}, so each new map "
+            "would be frozen as it first appears",
+            "Give the last day that has been reported, or correct this machine's clock",
+        )
+    return settings
 
 
 def _not_toml(error: tomllib.TOMLDecodeError, file: str, text: str) -> FileError:

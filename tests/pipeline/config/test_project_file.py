@@ -1,7 +1,11 @@
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
 import pytest
 
 from hazefield.pipeline.base.errors import InputError
-from hazefield.pipeline.config.project_file import read_settings
+from hazefield.pipeline.config.project_file import parse_settings, read_settings
+from hazefield.pipeline.config.settings import Settings
 
 TOP = 'name = "città"\npollutant = "pm10"\n'
 FEED = '[[feeds]]\npath = "a.csv"\n'
@@ -24,6 +28,7 @@ FEED = '[[feeds]]\npath = "a.csv"\n'
         (TOP + FEED + FEED, ["same path"]),
         (TOP + FEED + 'encoding = "polish"\n', ["line 5", "encoding is unknown", "cp1250"]),
         (TOP + 'timezone\xa0= "UTC"\n' + FEED, ["line 3", r"invisible character '\xa0'"]),
+        (TOP + "frozen_through = 2999-12-31\n" + FEED, ["line 3", "after today"]),
         (TOP, ["'feeds' is missing"]),
         ('name = "../x"\npollutant = "pm10"\n' + FEED, ["line 1", "file names"]),
         ('name = "x"\npollutant = "ozone"\n' + FEED, ["line 2", "pm10, pm25, so2, no2"]),
@@ -54,3 +59,13 @@ def test_a_file_in_another_encoding_is_refused(tmp_path, encoding):
     path.write_bytes((TOP + FEED).encode(encoding))
     with pytest.raises(InputError, match=r"line 1: .*not UTF-8.*Save it as UTF-8"):
         read_settings(path)
+
+
+def test_days_may_be_frozen_through_the_projects_own_today():
+    # These zones are 26 hours apart, so it is never the same day in both.
+    today = datetime.now(ZoneInfo("Etc/GMT-14")).date()
+    text = TOP + f'frozen_through = {today}\ntimezone = "Etc/GMT-14"\n' + FEED
+    stored = parse_settings(text, "east.toml").stored()
+    with pytest.raises(InputError, match="after today"):
+        parse_settings(text.replace("GMT-14", "GMT+12"), "west.toml")
+    assert Settings.model_validate(stored | {"timezone": "Etc/GMT+12"}).frozen_through == today
