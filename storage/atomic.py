@@ -19,9 +19,9 @@ def replacing(
     permissions, less the umask.
     """
     partial = (scratch or target.parent) / f".{uuid.uuid4().hex}.part"
-    partial.touch(mode, exist_ok=False)
     try:
-        with partial.open("wb") as file:
+        # Made and opened at once, since the mode may forbid writing.
+        with open(partial, "xb", opener=lambda path, flags: os.open(path, flags, mode)) as file:
             yield file
             if sync:
                 file.flush()

@@ -1,11 +1,10 @@
 """The store of products and checkpoints, and its version for a folder."""
 
-import errno
 import os
 import shutil
 import time
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Protocol
@@ -18,8 +17,11 @@ ABANDONED_SECONDS = 86_400
 class Store(Protocol):
     """Keys are relative paths. A reader sees a whole object, or none."""
 
-    def put(self, key: str, content: bytes) -> None:
-        """Write the object, or replace it."""
+    def put(self, key: str, content: bytes, *, read_only: bool = False) -> None:
+        """Write the object, or replace it. `read_only` keeps an editor from saving over it."""
+
+    def protect(self, key: str) -> None:
+        """Make the object read-only, if it is there, and part it from any other name it has."""
 
     def get(self, key: str) -> bytes | None:
         """The object's content, or None if there is none."""
@@ -32,6 +34,9 @@ class Store(Protocol):
 
     def keys(self, folder: str) -> set[str]:
         """The same without the times, which is faster."""
+
+    def stamps(self, folder: str) -> dict[str, str]:
+        """The keys under a folder, each with a text that changes whenever it is written to."""
 
     def address(self, key: str) -> str:
         """Where a person finds it."""
@@ -56,13 +61,24 @@ class FolderStore(Store):
     def __init__(self, root: Path) -> None:
         self.root = root
 
-    def put(self, key: str, content: bytes) -> None:
+    def put(self, key: str, content: bytes, *, read_only: bool = False) -> None:
         target, scratch = self.root / key, self._scratch(key)
         scratch.mkdir(parents=True, exist_ok=True)
         target.parent.mkdir(parents=True, exist_ok=True)
-        with replacing(target, scratch=scratch) as file:
+        with replacing(target, mode=0o444 if read_only else 0o666, scratch=scratch) as file:
             file.write(content)
         _sync_folder(target.parent)
+
+    def protect(self, key: str) -> None:
+        path = self.root / key
+        with suppress(FileNotFoundError):
+            status = path.stat()
+            if status.st_nlink > 1:
+                self.put(key, path.read_bytes(), read_only=True)
+            elif status.st_mode & 0o222:
+                # Only its owner may, and some file systems have no modes.
+                with suppress(PermissionError):
+                    path.chmod(status.st_mode & 0o555)
 
     def get(self, key: str) -> bytes | None:
         try:
@@ -74,11 +90,19 @@ class FolderStore(Store):
         (self.root / key).unlink(missing_ok=True)
 
     def listing(self, folder: str) -> dict[str, float]:
-        found = {}
+        return {key: status.st_mtime for key, status in self._statuses(folder)}
+
+    def stamps(self, folder: str) -> dict[str, str]:
+        # A program can put the time of modification back, but not that of the change.
+        return {
+            key: f"{status.st_size}:{status.st_mtime_ns}:{status.st_ctime_ns}"
+            for key, status in self._statuses(folder)
+        }
+
+    def _statuses(self, folder: str) -> Iterator[tuple[str, os.stat_result]]:
         for key in self.keys(folder):
             with suppress(FileNotFoundError):
-                found[key] = (self.root / key).stat().st_mtime
-        return found
+                yield key, (self.root / key).stat()
 
     def keys(self, folder: str) -> set[str]:
         found: set[str] = set()
@@ -92,21 +116,14 @@ class FolderStore(Store):
 
     def stage(self, source: str, target: str, job: str, token: int) -> Callable[[], None]:
         staged = self._scratch("products") / job / f"{token}.{uuid.uuid4().hex}.part"
-        staged.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            staged.hardlink_to(self.root / source)
-        except OSError as error:
-            if error.errno not in (errno.EPERM, errno.EXDEV, errno.ENOTSUP, errno.EMLINK):
-                raise
-            self.put(staged.relative_to(self.root).as_posix(), (self.root / source).read_bytes())
+        # With a hard link, whoever edited the public file would edit its source too.
+        self.put(staged.relative_to(self.root).as_posix(), (self.root / source).read_bytes())
 
         def publish() -> None:
             public = self.root / target
             public.parent.mkdir(parents=True, exist_ok=True)
             staged.replace(public)
             _sync_folder(public.parent)
-            # Renaming onto another link to the same file does nothing, and leaves both.
-            staged.unlink(missing_ok=True)
 
         return publish
 

@@ -101,12 +101,21 @@ def current(
     return transaction.rows(REVISIONS, *where)
 
 
-def public_files(transaction: Transaction) -> Sequence[Row]:
-    """The `product`, `day` and `key` of the current revisions that have gone public."""
-    query = transaction.query(REVISIONS, REVISIONS.c.product, REVISIONS.c.day, REVISIONS.c.key)
-    return transaction.all(
-        query.where(REVISIONS.c.key.is_not(None), REVISIONS.c.public, ~_has_successor())
-    )
+def kept(transaction: Transaction) -> Sequence[Row]:
+    """The revisions that should have a file, newest day first.
+
+    Each has its `product`, `day`, `number`, `key`, `public` and `stamp`, and `is_current`.
+    """
+    columns = (REVISIONS.c[name] for name in ("product", "day", "number", "key", "public", "stamp"))
+    query = transaction.query(REVISIONS, *columns, (~_has_successor()).label("is_current"))
+    query = query.where(REVISIONS.c.key.is_not(None), ~REVISIONS.c.pruned)
+    return transaction.all(query.order_by(REVISIONS.c.day.desc(), *REVISIONS.primary_key))
+
+
+def is_public(transaction: Transaction, product: Product, key: str) -> bool:
+    """Whether the public path should hold that revision now, with no other on its way there."""
+    row = latest(transaction, product)
+    return bool(row and row.key == key and row.public)
 
 
 def newest(transaction: Transaction, kind: str = DAILY) -> Row | None:
@@ -143,6 +152,11 @@ def add(
 def set_public(transaction: Transaction, product: Product, number: int, public: bool) -> None:
     """Record whether the product's public path is known to hold this revision."""
     transaction.update(REVISIONS, *_of(product), REVISIONS.c.number == number, public=public)
+
+
+def set_stamp(transaction: Transaction, product: Product, number: int, stamp: str) -> None:
+    """Record the stamps that the revision's files had when they were found whole."""
+    transaction.update(REVISIONS, *_of(product), REVISIONS.c.number == number, stamp=stamp)
 
 
 def set_pruned(transaction: Transaction, key: str) -> None:

@@ -30,9 +30,12 @@ class S3Store(Store):
                 url, retry_config={"max_retries": 3, "retry_timeout": timedelta(seconds=30)}
             )
 
-    def put(self, key: str, content: bytes) -> None:
+    def put(self, key: str, content: bytes, *, read_only: bool = False) -> None:
         with _as_os_error():
             self._bucket.put(key, content, use_multipart=False)
+
+    def protect(self, key: str) -> None:
+        """Nothing to do: an object cannot be edited in place, and has one name."""
 
     def get(self, key: str) -> bytes | None:
         try:
@@ -52,6 +55,11 @@ class S3Store(Store):
 
     def keys(self, folder: str) -> set[str]:
         return set(self.listing(folder))
+
+    def stamps(self, folder: str) -> dict[str, str]:
+        with _as_os_error():
+            found = self._bucket.list(folder).collect()
+        return {e["path"]: f"{e['size']}:{e['e_tag'] or e['last_modified']}" for e in found}
 
     def address(self, key: str) -> str:
         return f"{self._url}/{key}"

@@ -12,8 +12,9 @@ from hazefield.workers.project import Project
 def file_of(project: Project, day: date | None) -> bytes:
     """The day's file, by default the newest, as it was published."""
     row = revision_of(project, day)
-    if (content := project.store.get(row.key)) is None:
-        raise FailureError(f"{row.key} is missing. `hazefield run` makes it again.")
+    content = project.store.get(row.key)
+    if content is None or not revisions.is_intact(row.key, content):
+        raise FailureError(f"{row.key} is missing or damaged. `hazefield run` mends it.")
     return content
 
 

@@ -51,7 +51,7 @@ def content_in(store: Store, row: Row) -> bytes:
         )
     if not revisions.is_intact(row.key, content):
         raise AbsentError(
-            f"The {row.product} file of {row.day} is damaged. `hazefield rebuild` mends it."
+            f"The {row.product} file of {row.day} is damaged. `hazefield run` mends it."
         )
     return content
 

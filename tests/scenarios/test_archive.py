@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from hazefield.storage import schema
 from hazefield.workers.steps import fit as fitting
 from hazefield.workers.steps import publishing
 from support import simulation
@@ -127,7 +128,9 @@ def test_old_revisions_are_pruned_but_the_first_and_latest_stay(pinned, backend)
 def test_rebuild_needs_no_files_and_rewrites_only_what_differs(pinned):
     before = pinned.run(day(4)).contents()
     (pinned.folder / "incoming" / "0.csv").unlink()
-    pinned.path(day(3)).write_bytes(b"damaged")
+    with pinned.open() as project, project.database.writing() as transaction:
+        other_numbers = {"values_digest": "as another release had them"}
+        transaction.update(schema.revisions, schema.revisions.c.day == day(3), **other_numbers)
     pinned.command("rebuild", "--from", day(2))
     assert list(pinned.revisions().values()) == [1, 1, 1, 2, 1]
     assert_same_products(pinned.contents(), before)

@@ -4,12 +4,11 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import date
 
-from hazefield.storage import ledger, revisions
-from hazefield.storage.database import Row
+from hazefield.storage import copies, ledger, revisions
+from hazefield.storage.database import Row, Transaction
 from hazefield.storage.leases import LeaseLostError
 from hazefield.storage.ledger import Step
 from hazefield.storage.revisions import NewRevision, Product
-from hazefield.workers.project import Project
 from hazefield.workers.snapshot import Snapshot
 from hazefield.workers.work import Work
 
@@ -81,14 +80,22 @@ def publish_revision(
     if (is_same or is_frozen) and not forced and (latest is None or latest.public):
         return state
 
-    is_intact = bool(held and revisions.is_intact(held.key, store.get(held.key)))
-    if is_frozen and not is_same and not is_intact:
-        raise OSError(f"the frozen {product.public_key} is lost or damaged; restore a backup")
+    is_intact = bool(held and copies.recover(store, product, held.key))
+    rendered = None
+    if held and planned and is_same and not is_intact:
+        rendered = planned.render()
+        is_intact = _write_again(work, held, rendered)
+    if is_frozen and not is_intact:
+        raise OSError(
+            f"{store.address(product.public_key)} and its revision are both lost or damaged, and "
+            "the day is frozen. Put a good copy there or restore a backup; or lower "
+            "frozen_through, to have it made from the inputs as they are now"
+        )
     revision: NewRevision | None = None
     if is_intact and (is_frozen or (is_same and not forced)):
         pass
     elif planned:
-        rendered = planned.render()
+        rendered = rendered or planned.render()
         if not (held and is_intact and is_same and held.values_digest == rendered.values_digest):
             revision = _write_revision(work, product, _next(latest), planned, rendered)
     elif held:
@@ -102,12 +109,20 @@ def _next(latest: Row | None) -> int:
     return int(latest.number) + 1 if latest else 1
 
 
+def _write_again(work: Work, lost: Row, rendered: RevisionContent) -> bool:
+    """Put a lost revision back, if it has come out the same to the byte."""
+    content = rendered.content(lost.number)
+    if is_same := revisions.is_intact(lost.key, content):
+        work.project.store.put(lost.key, content, read_only=True)
+    return is_same
+
+
 def _write_revision(
     work: Work, product: Product, number: int, planned: PlannedRevision, rendered: RevisionContent
 ) -> NewRevision:
     content = rendered.content(number)
     key = product.revision_key(number, content)
-    work.project.store.put(key, content)
+    work.project.store.put(key, content, read_only=True)
     return NewRevision(
         number, key, planned.fingerprint, rendered.values_digest, planned.parameter_version
     )
@@ -135,24 +150,13 @@ def _go_public(
             ledger.mark(transaction, Step.PRUNE)
     except LeaseLostError:
         # A deletion cannot be made conditional, so the successor's work is checked once more.
-        mark_for_repair(project, [product])
+        with project.database.writing() as transaction:
+            mark_for_repair(transaction, product)
         raise
 
 
-def mark_for_repair(project: Project, products: list[Product]) -> None:
-    """Have each product's step check its file and its public path, and write what is wrong."""
-    with project.database.writing() as transaction:
-        for product in products:
-            if latest := revisions.latest(transaction, product):
-                revisions.set_public(transaction, product, latest.number, False)
-                ledger.mark(transaction, STEP_OF_PRODUCT[product.kind], [product.day])
-
-
-def mark_missing_files(project: Project) -> None:
-    """Somebody may have deleted products; the next pass puts them back."""
-    with project.database.reading() as transaction:
-        current = revisions.public_files(transaction)
-    present = project.store.keys("products")
-    products = ((Product(project.name, kind, day), key) for kind, day, key in map(tuple, current))
-    if lost := [p for p, key in products if p.public_key not in present or key not in present]:
-        mark_for_repair(project, lost)
+def mark_for_repair(transaction: Transaction, product: Product) -> None:
+    """Have the product's step check its file and its public path, and write what is wrong."""
+    if latest := revisions.latest(transaction, product):
+        revisions.set_public(transaction, product, latest.number, False)
+        ledger.mark(transaction, STEP_OF_PRODUCT[product.kind], [product.day])
