@@ -52,14 +52,17 @@ def this_process() -> str:
 
 def is_held(job: Row, now: float) -> bool:
     """A dead process of this machine holds nothing, whatever its lease says."""
-    if job.owner is None or job.lease_until < now:
-        return False
-    host, pid, _ = job.owner.rsplit(" ", 2)
+    return job.owner is not None and job.lease_until >= now and may_be_alive(job.owner)
+
+
+def may_be_alive(owner: str) -> bool:
+    """Of a process on another machine there is no telling."""
+    host, pid, _ = owner.rsplit(" ", 2)
     if host != socket.gethostname():
         return True
     try:
         process = psutil.Process(int(pid))
-        return process.status() != psutil.STATUS_ZOMBIE and job.owner.endswith(_identity(process))
+        return process.status() != psutil.STATUS_ZOMBIE and owner.endswith(_identity(process))
     except psutil.Error as error:
         return not isinstance(error, psutil.NoSuchProcess)
 

@@ -11,6 +11,7 @@ from hazefield.pipeline.base.days import DAY, each_day
 from hazefield.pipeline.base.errors import InputError
 from hazefield.pipeline.base.progress import Progress
 from hazefield.workers.execution import BLAS, EXPECTED_ERRORS, describe
+from hazefield.workers.presence import serving
 from hazefield.workers.project import Project
 from hazefield.workers.runner import Runner
 from hazefield.workers.snapshot import Snapshot
@@ -33,11 +34,13 @@ class Session:
 
     def run(self, through: date | None = None, publish_from: date | None = None) -> None:
         """Bring the project up to date. A failed job stops no other, and fails the session."""
-        self.runner.run(through, publish_from)
+        with serving(self.project):
+            self.runner.run(through, publish_from)
 
     def catch_up(self, through: date) -> None:
         """The same from what is stored, with nothing pulled or read."""
-        self.runner.catch_up(through)
+        with serving(self.project):
+            self.runner.catch_up(through)
 
     def ingest(self) -> None:
         """Read what is new, and refuse to go on if there is nothing to work with."""

@@ -3,19 +3,22 @@
 import gc
 import logging
 import multiprocessing
+import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 
 from celery import Celery
-from celery.signals import worker_shutting_down
+from celery.signals import worker_process_init, worker_process_shutdown, worker_shutting_down
 from kombu.exceptions import OperationalError
 from redis import RedisError
 
 from hazefield.storage.ledger import NO_DAY, Step
 from hazefield.workers import memory
 from hazefield.workers.execution import EXPECTED_ERRORS, claim_next, describe, perform
+from hazefield.workers.presence import serving_when_open
 from hazefield.workers.project import Project, files_by_name, open_project, poll_seconds
 from hazefield.workers.scheduling.planner import Job, Scope, plan
 from hazefield.workers.work import Work
@@ -80,6 +83,7 @@ def make_app(files: Sequence[Path], broker: str) -> Celery:
     gc.freeze()
     # Opened on first use, so that each pool process has connections of its own.
     projects: dict[str, Project] = {}
+    opening = threading.Lock()
     # Celery would wait for a step to end, which can take an hour. The pool shares this flag.
     stopping = multiprocessing.RawValue("b", False)
 
@@ -89,11 +93,22 @@ def make_app(files: Sequence[Path], broker: str) -> Celery:
     worker_shutting_down.connect(stop, weak=False)
 
     def project_named(name: str) -> Project:
-        if name not in projects:
-            projects[name] = open_project(named[name])
+        with opening:
+            if name not in projects:
+                projects[name] = open_project(named[name])
         # Another machine may have been upgraded while this worker ran.
         projects[name].database.check_version()
         return projects[name]
+
+    # In the pool's processes: their parent forks, and so must hold no connection.
+    present = ExitStack()
+
+    def arrive(**_: object) -> None:
+        for name in named:
+            present.enter_context(serving_when_open(partial(project_named, name)))
+
+    worker_process_init.connect(arrive, weak=False)
+    worker_process_shutdown.connect(lambda **_: present.close(), weak=False)
 
     def nudge(project: Project, most: int) -> None:
         for _ in range(min(ready_jobs(project), most)):
