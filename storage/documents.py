@@ -16,6 +16,13 @@ def read(transaction: Transaction, name: str, as_of: int | None = None) -> Any:
     return row.body if row else None
 
 
+def source_of(transaction: Transaction, name: str) -> str | None:
+    """The file or command that last revised the document, if there is one."""
+    row = transaction.last(schema.documents, schema.documents.c.name == name)
+    change = row and transaction.last(schema.changes, schema.changes.c.change == row.change)
+    return change.source if change else None
+
+
 def revise(transaction: Transaction, name: str, body: Any, source: str, at: float) -> bool:
     """Store a revision if the body, made of JSON's own types, differs from the last."""
     if body == read(transaction, name):

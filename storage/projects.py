@@ -1,6 +1,10 @@
-"""The days that a project's own row holds. `Transaction.head` reads them."""
+"""A project's own row, which `Transaction.head` reads, and its place among the others."""
 
+import os
 from datetime import date
+from pathlib import Path
+
+import sqlalchemy as sa
 
 from hazefield.storage import schema
 from hazefield.storage.database import Transaction
@@ -19,3 +23,40 @@ def set_released_through(transaction: Transaction, day: date) -> None:
 def set_publish_from(transaction: Transaction, day: date) -> None:
     """Record the first day that is to get products."""
     transaction.update(schema.projects, publish_from=day)
+
+
+def set_home(transaction: Transaction, file: Path) -> None:
+    """Record the project file that the project belongs to."""
+    # A path need not be UTF-8, but what a database stores must be.
+    transaction.update(schema.projects, home=os.fsencode(file).decode(errors="replace"))
+
+
+def name(transaction: Transaction) -> str:
+    """The name of the project that the transaction sees."""
+    return transaction.project
+
+
+def home(transaction: Transaction) -> Path | None:
+    """What `set_home` recorded. A store of the first release has none until it is run."""
+    row = transaction.last(schema.projects)
+    return Path(row.home) if row and row.home else None
+
+
+def has_data(transaction: Transaction) -> bool:
+    """Whether there is anything to lose: observations, decisions or products."""
+    row = transaction.last(schema.projects)
+    return bool(row and row.first_day) or any(
+        transaction.last(table) for table in (schema.decisions, schema.revisions)
+    )
+
+
+def seen_as(transaction: Transaction, project: str) -> Transaction:
+    """The same transaction, on another project's rows."""
+    return Transaction(transaction.connection, project)
+
+
+def others(transaction: Transaction) -> dict[str, Transaction]:
+    """The database's other projects that have data, by name, each as this transaction sees it."""
+    names = transaction.all(sa.select(schema.projects.c.project).order_by("project"))
+    views = (seen_as(transaction, other) for (other,) in names)
+    return {v.project: v for v in views if v.project != transaction.project and has_data(v)}

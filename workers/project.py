@@ -3,20 +3,20 @@
 import os
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlsplit
-from urllib.request import url2pathname
 
 from hazefield.pipeline.base.errors import InputError
 from hazefield.pipeline.config.project_file import read_settings
 from hazefield.pipeline.config.settings import Settings
-from hazefield.storage import documents, extras
-from hazefield.storage.database import Address, Database, Transaction
-from hazefield.storage.objects import FolderStore, Store
+from hazefield.storage import documents, projects
+from hazefield.storage.database import Database, Transaction
+from hazefield.storage.objects import Store
+from hazefield.workers import identity
+from hazefield.workers.addresses import data_dir_of, database_address, open_store
 
 Clock = Callable[[], float]
 
@@ -97,7 +97,23 @@ def files_by_name(files: Sequence[Path]) -> dict[str, Path]:
 
 
 def open_project(file: Path, clock: Clock = time.time, threads: int = 1) -> Project:
-    """Read the project file, and make or migrate its database. The caller closes the project."""
+    """Read the project file, and make or migrate its database. The caller closes the project.
+
+    A file that would take over another file's project, or leave its own behind, is refused.
+    """
+    project = open_unchecked(file, clock, threads)
+    try:
+        with project.database.reading() as transaction:
+            identity.check(transaction, project.file, project.settings)
+        project.database.register()
+    except BaseException:
+        project.close()
+        raise
+    return project
+
+
+def open_unchecked(file: Path, clock: Clock = time.time, threads: int = 1) -> Project:
+    """For the commands that settle whose project it is. It may have no row in the database yet."""
     settings = read_settings(file)
     try:
         os.fsencode(settings.name)
@@ -110,7 +126,6 @@ def open_project(file: Path, clock: Clock = time.time, threads: int = 1) -> Proj
     store = open_store(data_dir, settings.name)
     database = Database.at(database_address(data_dir), settings.name, lease_seconds())
     database.migrate()
-    database.register()
     return Project(file, settings, database, store, clock, lease_seconds(), poll_seconds(), threads)
 
 
@@ -124,33 +139,15 @@ def opened(file: Path, clock: Clock = time.time) -> Iterator[Project]:
         project.close()
 
 
-def data_dir_of(file: Path, settings: Settings) -> Path:
-    """The project's data folder, as an absolute path."""
-    return file.absolute().parent / Path(settings.data_dir).expanduser()
-
-
-def database_address(data_dir: Path) -> Address:
-    """HAZEFIELD_DATABASE_URL, or else a SQLite file in the data folder."""
-    return os.environ.get("HAZEFIELD_DATABASE_URL") or data_dir / "hazefield.sqlite"
-
-
-def open_store(data_dir: Path, name: str) -> Store:
-    """A shared store gives each project a folder of its own."""
-    address = os.environ.get("HAZEFIELD_STORE_URL")
-    if not address:
-        return FolderStore(data_dir)
-    url = urlsplit(address)
-    if url.scheme == "s3" and url.netloc and "@" not in url.netloc:
-        extras.require("s3", "HAZEFIELD_STORE_URL names S3")
-        # Its library is an extra, which may not be installed.
-        from hazefield.storage.s3 import S3Store
-
-        return S3Store(f"{address.rstrip('/')}/{name}")
-    if url.scheme in ("file", "") and not url.netloc:
-        return FolderStore(
-            Path(url2pathname(url.path) if url.scheme else address).absolute() / name
-        )
-    raise InputError(
-        "HAZEFIELD_STORE_URL is not a store's address. Use s3://bucket/prefix, with credentials "
-        "in the AWS_ variables, or file:///folder."
-    )
+def claim_home(project: Project) -> None:
+    """Check the project file again, as it is now, and record which file the project belongs to."""
+    settings = project.settings
+    # Ingest reports a file that cannot be read or has moved the project, and does not use it.
+    with suppress(InputError):
+        edited = read_settings(project.file)
+        if (edited.name, edited.data_dir) == (settings.name, settings.data_dir):
+            settings = edited
+    with project.database.writing() as transaction:
+        home = identity.check(transaction, project.file, settings)
+        if home != projects.home(transaction):
+            projects.set_home(transaction, home)

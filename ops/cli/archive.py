@@ -103,4 +103,15 @@ def restore(console: Console, file: Path, source: Path) -> None:
     restore(file, source, console.tell)
 
 
-COMMANDS = [observations, flag, explain, backup, restore]
+@click.command()
+@options.project_file
+@click.argument("old")
+@click.pass_obj
+def rename(console: Console, file: Path, old: str) -> None:
+    """Carry the project OLD over to the name that its file has now."""
+    from hazefield.ops.api.renaming import rename
+
+    rename(file, old, console.tell)
+
+
+COMMANDS = [observations, flag, explain, backup, restore, rename]

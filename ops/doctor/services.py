@@ -19,7 +19,7 @@ from hazefield.storage import changes
 from hazefield.storage.database import Database
 from hazefield.storage.migrate import known_versions
 from hazefield.storage.objects import FolderStore, Store
-from hazefield.workers import project
+from hazefield.workers import addresses, identity, project
 from hazefield.workers.queue.broker import broker_url, impatient_client
 
 SILENT_BEATS = 40
@@ -31,14 +31,15 @@ class Services:
 
     def __init__(self, file: Path, settings: Settings) -> None:
         self._file, self._settings = file, settings
-        self._data_dir = project.data_dir_of(file, settings)
+        self._data_dir = addresses.data_dir_of(file, settings)
+        self.project: project.Project | None = None
         self.status: Status | None = None
         self.clocks: dict[str, float] = {}
         self.folders = [self._data_dir, Path(tempfile.gettempdir())]
 
     def database(self) -> Iterator[Finding]:
         """Whether it can be written, and its schema's version. Nothing is made or migrated."""
-        address = project.database_address(self._data_dir)
+        address = addresses.database_address(self._data_dir)
         if isinstance(address, Path) and not address.exists():
             _try_writing(self._data_dir)
             yield State.OK, f"the first run will make {address}"
@@ -65,17 +66,19 @@ class Services:
 
     def _read_status(self, database: Database) -> None:
         with database.reading() as transaction:
+            identity.check(transaction, self._file, self._settings)
             if changes.newest(transaction) is None:
                 return
-        store = project.open_store(self._data_dir, self._settings.name)
+        store = addresses.open_store(self._data_dir, self._settings.name)
         timing = (time.time, project.lease_seconds(), project.poll_seconds())
-        self.status = status_of(
-            project.Project(self._file, self._settings, database, store, *timing, threads=1)
+        self.project = project.Project(
+            self._file, self._settings, database, store, *timing, threads=1
         )
+        self.status = status_of(self.project)
 
     def store(self) -> Iterator[Finding]:
         """Whether products and checkpoints can be written."""
-        store = project.open_store(self._data_dir, self._settings.name)
+        store = addresses.open_store(self._data_dir, self._settings.name)
         if isinstance(store, FolderStore):
             self.folders.append(store.root)
             _try_writing(store.root / "checkpoints")
