@@ -9,16 +9,16 @@ import tempfile
 import time
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
 from hazefield import __version__
 from hazefield.pipeline.base.errors import FileError
-from hazefield.storage import revisions, schema
+from hazefield.storage import copies, presence, projects, revisions, schema
 from hazefield.storage.atomic import replacing
-from hazefield.storage.database import Database, Transaction
+from hazefield.storage.database import Database, Row, Transaction
 from hazefield.storage.migrate import known_versions
 from hazefield.storage.objects import Store
 from hazefield.storage.revisions import REVISIONS, Product
@@ -31,16 +31,14 @@ def _copy_rows(source: Transaction, target: Transaction) -> None:
     for table in schema.metadata.sorted_tables:
         target.delete(table)
         # Leases belong to processes, which a backup does not hold.
-        if table is not schema.jobs:
+        if table not in (schema.jobs, schema.workers):
             size = 20 if table is schema.blobs else 10_000
             query = source.query(table).execution_options(yield_per=size)
             for rows in source.connection.execute(query).partitions():
                 target.insert(table, *(row._asdict() for row in rows))
-
-
-def _kept_keys(transaction: Transaction) -> list[str]:
-    rows = transaction.rows(REVISIONS, REVISIONS.c.key.is_not(None), ~REVISIONS.c.pruned)
-    return [row.key for row in rows]
+    # These describe the machine that the rows came from.
+    target.update(schema.projects, home=None)
+    target.update(REVISIONS, stamp=None)
 
 
 @contextmanager
@@ -60,10 +58,11 @@ def _scratch_database(
             database.close()
 
 
-def write_backup(database: Database, store: Store, project_file: bytes, target: Path) -> list[str]:
+def write_backup(database: Database, store: Store, project_file: bytes, target: Path) -> list[Row]:
     """The rows come from one snapshot, and the files that they name are immutable.
 
-    Returns the keys of revisions that the store lacked.
+    Returns those of `revisions.kept` that are left out, having no whole copy. If a current one is
+    among them, an earlier backup at `target` may be all that has it, and moves to `set_aside`.
     """
     manifest = {
         "format_version": FORMAT_VERSION,
@@ -75,7 +74,7 @@ def write_backup(database: Database, store: Store, project_file: bytes, target: 
     with _scratch_database(target.parent, database.project) as copy:
         with database.reading() as source, copy.writing() as rows:
             _copy_rows(source, rows)
-            keys = _kept_keys(rows)
+            kept = revisions.kept(rows)
         # Closing the last connection folds the write-ahead log into the file.
         copy.close()
         path = Path(str(copy.engine.url.database))
@@ -86,12 +85,21 @@ def write_backup(database: Database, store: Store, project_file: bytes, target: 
             _add(archive, MANIFEST, json.dumps(manifest).encode())
             _add(archive, PROJECT_FILE, project_file)
             archive.add(path, DATABASE)
-            for key in keys:
-                if (content := store.get(key)) is None:
-                    lacking.append(key)
+            for row in kept:
+                product = Product(database.project, row.product, row.day)
+                if content := copies.whole_content(store, product, row.key):
+                    _add(archive, row.key, content)
                 else:
-                    _add(archive, key, content)
+                    lacking.append(row)
+            is_incomplete = any(row.is_current for row in lacking)
+            if is_incomplete and looks_like_backup(target) and not set_aside(target).exists():
+                target.replace(set_aside(target))
     return lacking
+
+
+def set_aside(target: Path) -> Path:
+    """Where the last backup from before any damage is kept."""
+    return target.with_name(f"{target.name}.before-damage")
 
 
 def _add(archive: tarfile.TarFile, name: str, content: bytes) -> None:
@@ -148,29 +156,28 @@ def restore_backup(
     backup: Backup,
     database: Database,
     store: Store,
+    home: Path,
     scratch: Path,
     mark_days: Callable[[Transaction], None],
-) -> None:
+) -> list[Product]:
     """Files go first and rows last, in one transaction, so an interruption loses nothing.
 
     `mark_days` is called in that transaction, to have every restored day checked by the next run.
+    Returns the products of which neither the backup nor the store has a whole copy.
     """
     with tarfile.open(backup.path) as archive:
         content = _member(archive, archive.getmember(DATABASE))
         with _scratch_database(scratch, backup.project, content) as copy, copy.reading() as source:
-            keys = set(_kept_keys(source))
-            for member in archive:
-                parts = member.name.split("/")
-                inside = member.name.startswith(revisions.FOLDER) and ".." not in parts
-                if inside and member.name in keys:
-                    store.put(member.name, _member(archive, member).read())
+            _restore_files(archive, {row.key for row in revisions.kept(source)}, store)
             with database.writing() as target:
+                presence.refuse_if_in_use(target, "restore")
                 sequence = target.head().sequence
                 replaced = revisions.current(target)
                 _copy_rows(source, target)
                 # Tokens must keep rising, in case a worker of the replaced project wakes up.
                 target.update(schema.projects, sequence=max(sequence, target.head().sequence))
                 target.update(REVISIONS, public=False)
+                projects.set_home(target, home)
                 mark_days(target)
                 restored = revisions.current(target)
     # The marks above have the next run check each public file; this makes them visible now.
@@ -178,6 +185,20 @@ def restore_backup(
     before = {Product(backup.project, row.product, row.day) for row in replaced}
     for product in before - wanted.keys():
         store.delete(product.public_key)
+    lacking = []
     for product, key in wanted.items():
-        with suppress(FileNotFoundError):
+        if copies.recover(store, product, key):
             store.stage(key, product.public_key, "restore", 0)()
+        else:
+            lacking.append(product)
+    return lacking
+
+
+def _restore_files(archive: tarfile.TarFile, keys: set[str], store: Store) -> None:
+    for member in archive:
+        inside = member.name.startswith(revisions.FOLDER) and ".." not in member.name.split("/")
+        if inside and member.name in keys:
+            content = _member(archive, member).read()
+            # The first release backed up whatever the file held.
+            if revisions.is_intact(member.name, content):
+                store.put(member.name, content, read_only=True)

@@ -1,13 +1,22 @@
 """Back a project up, and restore it."""
 
+from contextlib import closing
 from datetime import UTC, datetime
 from pathlib import Path
 
+from hazefield.ops.api.errors import FailureError
 from hazefield.pipeline.base.errors import InputError
 from hazefield.pipeline.base.progress import Progress
-from hazefield.storage import changes
-from hazefield.storage.backup import check_backup, looks_like_backup, restore_backup, write_backup
-from hazefield.workers.project import opened
+from hazefield.storage import changes, presence
+from hazefield.storage.backup import (
+    check_backup,
+    looks_like_backup,
+    restore_backup,
+    set_aside,
+    write_backup,
+)
+from hazefield.workers.identity import place_of
+from hazefield.workers.project import open_unchecked, opened
 from hazefield.workers.scheduling.marking import mark_days
 
 
@@ -23,8 +32,15 @@ def back_up(file: Path, target: Path, tell: Progress) -> None:
         lacking = write_backup(
             project.database, project.store, file.read_bytes(), target.absolute()
         )
-    for key in lacking:
-        tell(f"{key} is not in the store, so it is not in the backup.")
+    for row in lacking:
+        tell(f"{project.store.address(row.key)} is lost or damaged, so it is not in the backup.")
+    if current := sum(row.is_current for row in lacking):
+        earlier = set_aside(target)
+        raise FailureError(
+            f"{target} was written, but lacks {current} of the current products. `hazefield run` "
+            "makes them anew; then back up again."
+            + (f" An earlier backup is kept in {earlier}." if earlier.exists() else "")
+        )
     tell(f"Wrote {target}.")
 
 
@@ -35,20 +51,26 @@ def restore(file: Path, source: Path, tell: Progress) -> None:
         file.parent.mkdir(parents=True, exist_ok=True)
         file.write_bytes(found.project_file)
         tell(f"Wrote {file} from the backup.")
-    with opened(file) as project:
+    with closing(open_unchecked(file)) as project:
         if project.name != found.project:
             raise InputError(
                 f"{source} holds the project {found.project!r}, but {file} names {project.name!r}. "
                 "Give its own project file, or a path for a new one."
             )
+        with project.database.reading() as transaction:
+            presence.refuse_if_in_use(transaction, "restore")
+            has_rows = changes.newest(transaction) is not None
+        project.database.register()
         folder = project.path(project.settings.data_dir)
         folder.mkdir(parents=True, exist_ok=True)
-        with project.database.reading() as transaction:
-            is_in_use = changes.newest(transaction) is not None
-        if is_in_use:
+        if has_rows:
             stamp = datetime.now(UTC).strftime("%Y%m%dT%H%M%S.%f")
             replaced = folder / f"replaced-{project.name}-{stamp}.backup"
             write_backup(project.database, project.store, file.read_bytes(), replaced)
             tell(f"What was here is kept in {replaced}.")
-        restore_backup(found, project.database, project.store, folder, mark_days)
+        lacking = restore_backup(
+            found, project.database, project.store, place_of(file), folder, mark_days
+        )
+    for product in lacking:
+        tell(f"{source} has no whole copy of {product.public_key}, which must be made anew.")
     tell(f"Restored {found.project}. The next run carries on from there.")

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from hazefield.ops.doctor import grids, machine, settings
+from hazefield.ops.doctor import grids, machine, products, settings
 from hazefield.ops.doctor.findings import Finding, State
 from hazefield.ops.doctor.services import Services
 from hazefield.pipeline.base.errors import InputError
@@ -24,6 +24,7 @@ def examine(file: Path, urls: Sequence[str]) -> Iterator[tuple[str, Finding]]:
         "workers": services.workers(),
         "web": services.web(urls),
         "steps": services.steps(),
+        "products": products.products(lambda: services.project),
         "files": settings.files(file, project, lambda: services.status is not None),
         "grids": grids.grids(file, project, lambda: services.status),
         "recipients": settings.recipients(project),
