@@ -13,11 +13,11 @@ from hazefield.workers.alerting.silence import watch_feeds
 from hazefield.workers.downloads.schedule import pulled_feeds
 from hazefield.workers.execution import claim_next, describe, perform, start
 from hazefield.workers.project import Project
+from hazefield.workers.repairs import repair_products
 from hazefield.workers.scheduling import readiness
 from hazefield.workers.scheduling.planner import FEEDERS, Job, JobKey, Scope, plan
 from hazefield.workers.scheduling.refits import schedule_fits
 from hazefield.workers.steps.ingest import ingest
-from hazefield.workers.steps.publishing import mark_missing_files
 from hazefield.workers.steps.pull import pull_now
 from hazefield.workers.steps.registry import StepFunction
 from hazefield.workers.work import Work
@@ -56,7 +56,7 @@ class Runner:
                 self.tell(f"Maps start on {head.publish_from}; --publish-from moves that.")
             readiness.release(transaction, min(through or date.max, head.last_day))
             watch_feeds(transaction, self.project)
-        mark_missing_files(self.project)
+        repair_products(self.project, self.tell)
         steps = [step for step in Step if step not in (Step.INGEST, Step.PULL)]
         self.drain(Scope(through or date.max, publish_from or date.min, steps))
 

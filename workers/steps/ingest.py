@@ -14,6 +14,8 @@ from hazefield.workers.alerting.silence import watch_feeds
 from hazefield.workers.downloads import schedule
 from hazefield.workers.ingest import covariates, feeds, geography, grid, stations, zones
 from hazefield.workers.ingest import settings as project_file
+from hazefield.workers.project import claim_home
+from hazefield.workers.repairs import repair_when_due
 from hazefield.workers.scheduling import readiness
 from hazefield.workers.work import Work
 
@@ -28,10 +30,12 @@ def ingest_and_release(work: Work) -> None:
         if due := readiness.last_day_due(transaction, now):
             readiness.release(transaction, due)
         watch_feeds(transaction, work.project)
+    repair_when_due(work)
 
 
 def ingest(work: Work, patience: float) -> list[str]:
     """Returns the obstacles: faults in the project file, or in a file that it cannot do without."""
+    claim_home(work.project)
     deadline = time.monotonic() + patience
     obstacles: list[str] = []
 
