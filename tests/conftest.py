@@ -66,6 +66,13 @@ def pinned(workspace, network, parameters):
 
 
 @pytest.fixture
+def brief(pinned, network):
+    """The same with two days, for tests in which the maps themselves matter little."""
+    pinned.write("incoming/0.csv", network[1][:16])
+    return pinned
+
+
+@pytest.fixture
 def broker(tmp_path, monkeypatch):
     with Redis(tmp_path) as server:
         monkeypatch.setenv("HAZEFIELD_BROKER_URL", server.url)
