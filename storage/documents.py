@@ -23,6 +23,13 @@ def history(transaction: Transaction, name: str) -> list[Any]:
     return [row.body for row in transaction.rows(schema.documents, schema.documents.c.name == name)]
 
 
+def source_of(transaction: Transaction, name: str) -> str | None:
+    """The file or command that last revised the document, if there is one."""
+    row = transaction.last(schema.documents, schema.documents.c.name == name)
+    change = row and transaction.last(schema.changes, schema.changes.c.change == row.change)
+    return change.source if change else None
+
+
 def revise(transaction: Transaction, name: str, body: Any, source: str, at: float) -> bool:
     """Store a revision if the body, made of JSON's own types, differs from the last."""
     if body == read(transaction, name):

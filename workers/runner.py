@@ -15,11 +15,11 @@ from hazefield.workers.downloads.schedule import pulled_feeds
 from hazefield.workers.execution import claim_next, describe, perform, start
 from hazefield.workers.ingest.held import held_deliveries
 from hazefield.workers.project import Project
+from hazefield.workers.repairs import repair_products
 from hazefield.workers.scheduling import readiness
 from hazefield.workers.scheduling.planner import FEEDERS, Job, JobKey, Scope, plan
 from hazefield.workers.scheduling.refits import schedule_fits
 from hazefield.workers.steps.ingest import ingest
-from hazefield.workers.steps.publishing import mark_missing_files
 from hazefield.workers.steps.pull import pull_now
 from hazefield.workers.steps.registry import StepFunction
 from hazefield.workers.work import Work
@@ -53,7 +53,7 @@ class Runner:
     def catch_up(self, through: date | None = None, publish_from: date | None = None) -> None:
         """The same, from what is already stored."""
         self.release(through, publish_from)
-        mark_missing_files(self.project)
+        repair_products(self.project, self.tell)
         self.drain(Scope(through or date.max, publish_from or date.min, AFTER_INGEST))
 
     def release(self, through: date | None, publish_from: date | None) -> None:

@@ -8,7 +8,6 @@ from pathlib import Path
 
 from hazefield.ops.api.deliveries import Delivery, deliveries
 from hazefield.ops.api.session import Session
-from hazefield.pipeline.base.days import DAY
 from hazefield.pipeline.observations.precedence import differences
 from hazefield.storage import ledger, observations, revisions
 from hazefield.storage.database import Transaction
@@ -44,6 +43,7 @@ def dry_run(session: Session, through: date | None, publish_from: date | None) -
         with database.reading() as transaction:
             effects = [*_observations(transaction, started), *_steps(transaction, through)]
             unusable = input_problems(transaction)[0]
+        effects = effects or ["No observation or map would change."]
         effects += (f"Unusable: {problem}" for problem in unusable)
         return DryRun(deliveries(copy, started), effects)
 
@@ -67,7 +67,7 @@ def _steps(transaction: Transaction, through: date | None) -> Iterator[str]:
         row.day for row in rows if row.step == Step.PUBLISH and row.day <= (through or date.max)
     }
     mapped = {row.day for row in revisions.current(transaction, revisions.DAILY)}
-    with_data = {d for d in days if head.first_day and head.first_day - DAY < d <= head.last_day}
+    with_data = {day for day in days if head.first_day and head.first_day <= day <= head.last_day}
     for verb, some in (
         ("made", with_data - mapped),
         ("revised where their inputs differ", with_data & mapped),

@@ -45,8 +45,7 @@ def run(
         from hazefield.ops.api import dry_runs
 
         found = dry_runs.dry_run(session, through, publish_from)
-    effects = found.effects or ["No observation or map would change."]
-    console.print(*delivery_lines(found.deliveries), *effects, "Nothing was stored.")
+    console.print(*delivery_lines(found.deliveries), *found.effects, "Nothing was stored.")
 
 
 @click.command()
