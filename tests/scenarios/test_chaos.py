@@ -7,11 +7,22 @@ import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from functools import partial
+from itertools import pairwise
 
-from hazefield.storage import ledger
+from hazefield.ops.api import requests
+from hazefield.ops.api.session import working
+from hazefield.pipeline.base.progress import silent
+from hazefield.storage import leases, ledger, outbox, versions
 from hazefield.storage.ledger import Step
-from support import missing, simulation
+from hazefield.workers.project import opened
+from hazefield.workers.scheduling.readiness import set_publish_from
+from support import missing
 from support.chaos import LEASE_SECONDS, Installation, small_disk
+from support.chaos_feed import PULLED, STATIONS, UNMAPPED_DAYS, Feed
+from support.inbox import Inbox
+from support.ingested import stored_values
+from support.loopback import loopback
 from support.services import Postgres, wait_for
 from support.simulation import day
 from support.workspace import Workspace, assert_same_products, load
@@ -29,54 +40,95 @@ OTHER_FAULTS = [
     "fill_disk",
     "restart_a_beat",
 ]
-FIRST_DAYS, DAYS = 16, 300
-STATIONS = simulation.scattered(6)
 SETTINGS = {
     "grid": {"resolution_km": 15},
     "risk": {"methods": ["model", "ind"], "year_to_date": "weekly"},
 }
-
-
-class Feed:
-    """Keeps the workers busy: with a new day, and a correction of a recent one."""
-
-    def __init__(self, workspace, chance):
-        self.workspace, self.chance, self.days, self.files = workspace, chance, FIRST_DAYS, 0
-        self.rows = simulation.observations(STATIONS, DAYS).set_index(["date", "station"])["value"]
-        workspace.fill(STATIONS, self.delivered())
-
-    def delivered(self):
-        return self.rows.loc[: day(self.days - 1)].reset_index()
-
-    def deliver(self):
-        self.days, self.files = min(self.days + 1, DAYS), self.files + 1
-        corrected = day(self.days - self.chance.randint(2, 5))
-        self.rows[corrected, self.chance.choice(STATIONS["station"])] += 1
-        rows = self.rows.loc[[corrected, day(self.days - 1)]].reset_index()
-        self.workspace.write(f"incoming/{self.files:04}.csv", rows)
+# Around the usual level, so that an episode starts or ends every few days.
+RULES = [{"name": f"over-{n}", "threshold": n, "clear_days": 1} for n in (24, 30, 36)]
 
 
 def watch(store, done):
     """Read public files for as long as the faults last, and open every version seen."""
-    opened, reads = set(), 0
+    seen, reads = set(), 0
     while not done.wait(0.05):
         for key in sorted(store.listing("products/daily"))[-FILES_WATCHED:]:
             if (content := store.get(key)) is not None:
                 reads += 1
-                if hash(content) not in opened:
+                if hash(content) not in seen:
                     assert load(content).concentration.count() > 0, key
-                    opened.add(hash(content))
-    return reads, len(opened)
+                    seen.add(hash(content))
+    return reads, len(seen)
 
 
-def days_pending(project):
+def deliver_if_ready(feed, project):
+    """Moving on too soon would let a message expire, or another fit overtake one that was killed.
+
+    The project's lock keeps a message from being queued while the clock moves.
+    """
+    with project.database.writing() as transaction:
+        assert not leases.parked_jobs(transaction)
+        pending = [row.step for row in ledger.pending(transaction)]
+        is_ready = (
+            transaction.head().released_through == feed.newest
+            and len(pending) < BACKLOG
+            and not {Step.FIT, Step.REFIT} & set(pending)
+            and not outbox.undelivered(transaction)
+        )
+        if is_ready:
+            feed.deliver()
+    return is_ready
+
+
+def ask_for_a_fit(project, first):
+    """As `rebuild --refit --from` does, but the work is left to the workers."""
+    with working(project, silent, silent, silent) as session:
+        requests.rebuild(session, first, refit=True)
+
+
+def assert_values_arrived(feed, project):
+    """Returns how many were pulled."""
+    rows = feed.delivered()
+    wanted = {(row.station, str(row.date)): round(row.value, 4) for row in rows.itertuples()}
     with project.database.reading() as transaction:
-        return len(ledger.pending(transaction))
+        assert stored_values(transaction) == wanted
+    return rows["station"].isin(PULLED).sum()
+
+
+def assert_messages_arrived(project, inbox, kills):
+    """Returns how many were queued."""
+    with project.database.reading() as transaction:
+        _, messages, deliveries = outbox.records(transaction)
+    assert {row.state for row in deliveries} == {"sent"}
+    keys = {(row.alert, row.number) for row in deliveries}
+    queued = [row for row in messages if (row.alert, row.number) in keys]
+    assert all(row.body.endswith(outbox.message_id(row.alert, row.number)) for row in queued)
+    # Each body ends in its id, so a copy under any other would be one too many here.
+    arrived = [(hook["title"], hook["message"]) for hook in inbox.hooks]
+    assert set(arrived) == {(row.title, row.body) for row in queued}
+    for one, next_one in pairwise(messages):
+        if one.alert == next_one.alert and not (one.withheld or next_one.withheld):
+            assert one.body.splitlines()[:-1] != next_one.body.splitlines()[:-1], "queued twice"
+    for kill in (kill for kill in kills if kill.step == Step.DELIVER):
+        assert arrived[kill.known - 1] in arrived[kill.known :], f"not sent again: {kill}"
+    return len(queued)
+
+
+def assert_fits_ended_in_versions(project, kills):
+    with project.database.reading() as transaction:
+        history = versions.history(transaction)
+    fits = [kill for kill in kills if kill.step in (Step.FIT, Step.REFIT)]
+    assert len({kill.known for kill in fits}) == len(fits)
+    for kill in fits:
+        assert len(history) > kill.known, f"no version came of it: {kill}"
+        version = history[kill.known]
+        assert version.reason.startswith("monthly refit") == (kill.step == Step.REFIT), kill
+        assert version.document["estimates"]
 
 
 def test_products_equal_a_clean_run_after_faults(broker, seaweed, tmp_path, monkeypatch):
     chance, workspace = random.Random(0), Workspace(tmp_path / "project").configure(**SETTINGS)
-    feed, struck, done = Feed(workspace, chance), Counter(), threading.Event()
+    kills, struck, done = [], Counter(), threading.Event()
     with ExitStack() as stack:
         disk = stack.enter_context(small_disk())
         if not disk.is_mount():
@@ -90,48 +142,81 @@ def test_products_equal_a_clean_run_after_faults(broker, seaweed, tmp_path, monk
             "HAZEFIELD_STORE_URL": seaweed.new_store(),
             "HAZEFIELD_LEASE_SECONDS": LEASE_SECONDS,
             "TMPDIR": disk / "scratch",
+            "no_proxy": "*",
             **seaweed.environment,
         }.items():
             environment.setenv(variable, str(value))
-        project = stack.enter_context(workspace.open())
-        running = Installation(stack, workspace, project, broker, postgres, disk, tmp_path)
+        server, inbox = stack.enter_context(loopback()), stack.enter_context(Inbox()).start_hook()
+        workspace.configure(alerts={"rules": [r | {"notify": [inbox.hook_url]} for r in RULES]})
+        feed = Feed(workspace, server, chance)
+        project = stack.enter_context(opened(workspace.file, feed.clock))
+        with project.database.writing() as transaction:
+            set_publish_from(transaction, day(UNMAPPED_DAYS))
+        running = Installation(
+            stack, workspace, project, broker, postgres, disk, tmp_path, feed.clock_file
+        )
+        feed.halfway = partial(running.kill_client, Step.PULL, server.server_port)
+        inbox.before_reply = lambda: running.kill_client(
+            Step.DELIVER, inbox.hook_port, inbox.titles[-1], len(inbox.hooks)
+        )
         reader = stack.enter_context(ThreadPoolExecutor(1)).submit(watch, project.store, done)
         stack.callback(done.set)
 
+        def deliver():
+            wait_for(lambda: deliver_if_ready(feed, project), "the workers to take more")
+
         kinds = [*(f"kill in {step}" for step in Step), *OTHER_FAULTS]
-        rounds = max(-(-FAULTS // len(kinds)), 1)
-        deadline = time.monotonic() + 120 + SECONDS_PER_FAULT * rounds * len(kinds)
-        wait_for(lambda: workspace.json("status")["newest_map"], "the first map")
-        for _ in range(rounds):
+        rounds, began = max(-(-FAULTS // len(kinds)), 1), time.monotonic()
+        deadline = began + 120 + SECONDS_PER_FAULT * rounds * len(kinds)
+        deliver()
+        for number in range(rounds):
             steps, others = set(Step), chance.sample(OTHER_FAULTS, len(OTHER_FAULTS))
+            # The first round has had its kill in the first fit.
+            running.set_traps(steps if number else steps - {Step.FIT})
+            if number:
+                ask_for_a_fit(project, feed.newest)
             while steps or others:
                 assert time.monotonic() < deadline, (steps, others, struck)
                 assert not reader.done(), reader.result()
-                if days_pending(project) < BACKLOG:
-                    feed.deliver()
-                if steps and (step := running.kill_in(steps)):
-                    steps.remove(step)
-                    struck[f"kill in {step}"] += 1
+                deliver_if_ready(feed, project)
+                for kill in running.kills_in(steps):
+                    steps.remove(kill.step)
+                    kills.append(kill)
+                    struck[f"kill in {kill.step}"] += 1
                 if others and len(others) * 2 > len(steps) and getattr(running, others[-1])():
                     struck[others.pop()] += 1
-            print(f"{struck.total()} faults", flush=True)
+            # Days for the refit's version, and another turn for a pull that was killed.
+            deliver()
+            seconds = time.monotonic() - began
+            print(f"{struck.total()} faults, {feed.days} days, {seconds:.0f} s", flush=True)
 
         def is_settled():
+            assert_values_arrived(feed, project)
             status = workspace.json("status")
             assert not status["parked"], status["parked"]
-            return status["newest_map"] == str(day(feed.days - 1)) and not status["pending"]
+            return status["newest_map"] == str(feed.newest) and not status["pending"]
 
         time.sleep(2 * LEASE_SECONDS)
-        wait_for(is_settled, "the workers to catch up", seconds=240, pause=1)
+        wait_for(is_settled, "the workers to catch up", seconds=240, pause=0.5)
         assert all(service.process.poll() is None for service in (*running.workers, *running.beats))
         done.set()
-        reads, versions = reader.result()
+        reads, whole = reader.result()
+        assert struck == dict.fromkeys(kinds, rounds)
+        pulled = assert_values_arrived(feed, project)
+        queued = assert_messages_arrived(project, inbox, kills)
+        assert_fits_ended_in_versions(project, kills)
         survived, fitted = workspace.all_contents(), workspace.parameter_versions()
 
-    clean = Workspace(tmp_path / "clean").configure(**SETTINGS, model={"monthly_refit": False})
+    clean = Workspace(tmp_path / "clean")
+    clean.configure(**SETTINGS, alerts={"rules": RULES}, model={"monthly_refit": False})
     clean.fill(STATIONS, feed.delivered()).give_parameter_versions(fitted)
-    assert_same_products(survived, clean.run().all_contents())
+    assert_same_products(survived, clean.run(publish_from=day(UNMAPPED_DAYS)).all_contents())
     # The reader saw files change. How many depends on how soon the faults found their steps.
-    assert versions > FILES_WATCHED
+    assert whole > FILES_WATCHED
     print(f"\n{struck.total()} faults: {dict(sorted(struck.items()))}")
-    print(f"{len(survived)} products equal a clean run's; {reads} reads saw {versions} whole files")
+    for step in Step:
+        hit = [kill.doing for kill in kills if kill.step == step]
+        print(f"{len(hit)} kills in real work of {step}, the last at: {hit[-1]}")
+    print(f"{pulled} pulled values arrived, and {queued} messages in {len(inbox.hooks)} copies")
+    print(f"{len(fitted)} parameter versions: {dict(Counter(row['status'] for row in fitted))}")
+    print(f"{len(survived)} products equal a clean run's; {reads} reads saw {whole} whole files")
