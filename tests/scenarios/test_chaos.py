@@ -29,6 +29,8 @@ from support.workspace import Workspace, assert_same_products, load
 
 FAULTS = int(os.environ.get("CHAOS_FAULTS", "0"))
 SECONDS_PER_FAULT = 12
+# When the history has doubled, every day is mapped again.
+CATCH_UP_SECONDS = 240
 BACKLOG = 25
 FILES_WATCHED = 6
 OTHER_FAULTS = [
@@ -163,7 +165,7 @@ def test_products_equal_a_clean_run_after_faults(broker, seaweed, tmp_path, monk
         stack.callback(done.set)
 
         def deliver():
-            wait_for(lambda: deliver_if_ready(feed, project), "the workers to take more")
+            wait_for(lambda: deliver_if_ready(feed, project), "room for more", CATCH_UP_SECONDS)
 
         kinds = [*(f"kill in {step}" for step in Step), *OTHER_FAULTS]
         rounds, began = max(-(-FAULTS // len(kinds)), 1), time.monotonic()
@@ -197,7 +199,7 @@ def test_products_equal_a_clean_run_after_faults(broker, seaweed, tmp_path, monk
             return status["newest_map"] == str(feed.newest) and not status["pending"]
 
         time.sleep(2 * LEASE_SECONDS)
-        wait_for(is_settled, "the workers to catch up", seconds=240, pause=0.5)
+        wait_for(is_settled, "the workers to catch up", CATCH_UP_SECONDS, pause=0.5)
         assert all(service.process.poll() is None for service in (*running.workers, *running.beats))
         done.set()
         reads, whole = reader.result()

@@ -17,6 +17,7 @@ import psutil
 
 from hazefield.storage import leases, ledger
 from hazefield.storage.ledger import Step
+from hazefield.workers.scheduling.planner import Job
 from support.services import Service, hazefield, wait_for
 
 LEASE_SECONDS = 2
@@ -127,7 +128,7 @@ class Installation:
         job, process, _ = self.caught_in(dated, seconds=0.3)
         if process:
             _kill(process)
-            kills.append(Kill(Step(job.step), f"the batch of {job.batch}"))
+            kills.append(Kill(job.step, str(job)))
         return kills
 
     def caught_in(self, steps, seconds=1.5):
@@ -142,10 +143,10 @@ class Installation:
                 # A job that failed with the database keeps an owner who has since moved on.
                 newest = {job.owner: job for job in sorted(jobs, key=lambda job: job.token)}
                 for job in (job for job in newest.values() if job.step in steps):
-                    pending = {(row.step, row.batch) for row in ledger.pending(transaction)}
-                    pid = int(job.owner.split()[-2])
-                    if (job.step, job.batch) in pending and (found := self._stop(pid)):
-                        return job, *found
+                    pending, key = ledger.pending(transaction), (Step(job.step), job.batch)
+                    days = sorted(row.day for row in pending if (row.step, row.batch) == key)
+                    if days and (found := self._stop(int(job.owner.split()[-2]))):
+                        return Job(*key, tuple(days)), *found
             time.sleep(0.004)
         return None, None, None
 
