@@ -63,6 +63,12 @@ def watch(store, done):
     return reads, len(seen)
 
 
+def is_fitted(feed, transaction):
+    """Whether the newest day is released, and any fit or refit that it called for is done."""
+    is_due = ledger.is_pending(transaction, Step.FIT) or ledger.is_pending(transaction, Step.REFIT)
+    return transaction.head().released_through == feed.newest and not is_due
+
+
 def deliver_if_ready(feed, project):
     """Moving on too soon would let a message expire, or another fit overtake one that was killed.
 
@@ -70,11 +76,9 @@ def deliver_if_ready(feed, project):
     """
     with project.database.writing() as transaction:
         assert not leases.parked_jobs(transaction)
-        pending = [row.step for row in ledger.pending(transaction)]
         is_ready = (
-            transaction.head().released_through == feed.newest
-            and len(pending) < BACKLOG
-            and not {Step.FIT, Step.REFIT} & set(pending)
+            is_fitted(feed, transaction)
+            and len(ledger.pending(transaction)) < BACKLOG
             and not outbox.undelivered(transaction)
         )
         if is_ready:
@@ -82,10 +86,17 @@ def deliver_if_ready(feed, project):
     return is_ready
 
 
-def ask_for_a_fit(project, first):
-    """As `rebuild --refit --from` does, but the work is left to the workers."""
+def begin_later_round(feed, project, running):
+    """Its fit is asked for as by `rebuild --refit --from`, but is left to the workers."""
+
+    def no_fit_is_under_way():
+        with project.database.reading() as transaction:
+            return is_fitted(feed, transaction)
+
+    wait_for(no_fit_is_under_way, "the last round's fits")
+    running.set_traps(Step)
     with working(project, silent, silent, silent) as session:
-        requests.rebuild(session, first, refit=True)
+        requests.rebuild(session, feed.newest, refit=True)
 
 
 def assert_values_arrived(feed, project):
@@ -173,10 +184,10 @@ def test_products_equal_a_clean_run_after_faults(broker, seaweed, tmp_path, monk
         deliver()
         for number in range(rounds):
             steps, others = set(Step), chance.sample(OTHER_FAULTS, len(OTHER_FAULTS))
-            # The first round has had its kill in the first fit.
-            running.set_traps(steps if number else steps - {Step.FIT})
             if number:
-                ask_for_a_fit(project, feed.newest)
+                begin_later_round(feed, project, running)
+            else:
+                running.set_traps(steps - {Step.FIT})  # the first fit has been killed already
             while steps or others:
                 assert time.monotonic() < deadline, (steps, others, struck)
                 assert not reader.done(), reader.result()
