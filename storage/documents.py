@@ -69,7 +69,8 @@ def station_body(row: Station) -> dict[str, Any]:
 
 def station_of(body: dict[str, Any]) -> Station:
     """The inverse of `station_body`."""
-    return Station(**body | {"since": body["since"] and date.fromisoformat(body["since"])})
+    since: Any = body["since"] and date.fromisoformat(body["since"])
+    return Station(**body | {"since": since})
 
 
 def read_stations(

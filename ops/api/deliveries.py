@@ -53,7 +53,8 @@ def deliveries(project: Project, after: int = 0) -> list[Delivery]:
     def standing(row: Row) -> tuple[str, str]:
         if row.number in held:
             if row.verdict == "given up":
-                return "withdrawn", f"its held days were given up: {held[row.number]}"
+                state = "used" if changed.get(row.number) else "withdrawn"
+                return state, f"its held days were given up: {held[row.number]}"
             if row.number in waiting:
                 return "held", held[row.number]
             return "replaced", f"it was held: {held[row.number]}"

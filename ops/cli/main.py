@@ -79,7 +79,8 @@ def main() -> None:
         stream.reconfigure(encoding="utf-8", errors="backslashreplace")  # type: ignore[union-attr]
     memory.hold()
     # Where dask is installed, xarray loads it for its first array: 0.5 s of a 3 s night.
-    sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
+    if "xarray" not in sys.modules:  # which would already have seen it
+        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
     try:
         hazefield(prog_name="hazefield")
     finally:

@@ -15,12 +15,9 @@ from dataclasses import replace
 from pathlib import Path
 from unittest.mock import patch
 
-# The command hides dask, which works only if xarray has not been imported before.
-sys.modules["dask"] = None
-
-from hazefield.storage import versions  # noqa: E402
-from hazefield.workers.execution import perform  # noqa: E402
-from hazefield.workers.queue import celery_app  # noqa: E402
+from hazefield.storage import versions
+from hazefield.workers.execution import perform
+from hazefield.workers.queue import celery_app
 
 SIGNS = {
     "ingest": r"(incoming|pulled)/.+",

@@ -77,6 +77,7 @@ def record(
     if last and (is_reread or (last.reading == reading and last.state != "held")):
         version = _descended(version, last, content)
         alike = [other for other in alike if other.origin == last.origin]
+        version = _back_to_earlier_reading(transaction, version, alike)
     if len(content.claims) or content.said:
         version = _placed_among(transaction, version, alike, readers, content)
     if content.held and version.state == "used" and not version.is_copy:
@@ -93,6 +94,25 @@ def _descended(version: FileVersion, earlier: Row, content: Content) -> FileVers
     if earlier.state == "withdrawn" or (earlier.state == "held" and len(content.claims)):
         return replace(version, state=earlier.state, why=earlier.why, decisions=earlier.decisions)
     return version
+
+
+def _back_to_earlier_reading(
+    transaction: Transaction, version: FileVersion, alike: Sequence[Row]
+) -> FileVersion:
+    """When the keys are put back, the readings in between count for nothing, even on held days."""
+    own = [other for other in alike if other.file == version.file]
+    if not (same := [other for other in own if other.reading == version.reading]):
+        return version
+    for other in own:
+        if other.number > same[-1].number and other.state == "used":
+            _replace(transaction, other, version.label)
+    return replace(version, verdict=same[-1].verdict)
+
+
+def _replace(transaction: Transaction, version: Row, label: str) -> None:
+    why = f"its content was read anew as {label}"
+    file_versions.amend(transaction, version.number, state="replaced", why=why)
+    unsettle(transaction, version.source, days_claimed(transaction, version), label)
 
 
 def _placed_among(
@@ -116,9 +136,7 @@ def _placed_among(
         return replace(version, is_copy=True, why=why)
     for other in file_versions.where(transaction, origin=original.origin, state="used"):
         if other.is_copy == (other.file == version.file):
-            why = f"its content was read anew as {version.label}"
-            file_versions.amend(transaction, other.number, state="replaced", why=why)
-            unsettle(transaction, other.source, days_claimed(transaction, other), version.label)
+            _replace(transaction, other, version.label)
     return version
 
 

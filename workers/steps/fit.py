@@ -72,7 +72,9 @@ def fit(work: Work) -> None:
         basis = refits.model_basis(settings)
         candidate = Candidate(starts, "fitted", basis, through, days, reason, document)
     with work.committing() as transaction:
-        if candidate and _still_stands(transaction, snapshot):
+        if candidate:
+            if not _still_stands(transaction, snapshot):
+                return  # it stays pending, and starts again
             versions.add(transaction, candidate, work.project.clock())
             marking.mark_days(transaction, starts or date.min)
         work.finish(transaction, work.days, snapshot.as_of)

@@ -108,6 +108,14 @@ def test_keys_that_cannot_read_a_file_or_give_impossible_values_take_nothing_awa
     assert not project.json("status")["held"]
 
 
+def test_a_held_file_that_a_wrong_unit_made_plausible_is_held_again_without_it(project):
+    project.write("incoming/a.csv", rows(1, 30).assign(value=lambda table: table["value"] / 1000))
+    assert decide(project, "withdraw", "a.csv", "--held") == {0: 30}
+    assert after(project.configure(feeds=[FEED | {"unit": "mg/m3"}])) == {0: 30, 1: 30}
+    assert after(project.configure(feeds=[FEED])) == {0: 30}
+    assert not project.json("status")["held"]
+
+
 def test_only_the_untrue_day_of_a_growing_file_is_held_and_it_can_be_accepted(project):
     table = pd.concat([rows(1, 31), rows(2, 2000)])
     assert after(project, "incoming/a.csv", table) == {0: 30, 1: 31}
@@ -221,15 +229,17 @@ def test_a_fit_is_made_again_only_if_it_rested_on_what_is_taken_back(
     decide(workspace, "withdraw", "seen.csv")
 
     def interrupted(snapshot, *arguments):
-        with snapshot.project.database.writing() as transaction:
-            spoiled_fits.note(transaction, lambda _: (), "a test", 0)
+        fits.append(snapshot.as_of)
+        if len(fits) == 1:
+            with snapshot.project.database.writing() as transaction:
+                spoiled_fits.note(transaction, lambda _: (), "a test", 0)
         return estimate(snapshot, *arguments)
 
-    estimate = fit.estimate
-    with monkeypatch.context() as patch:
-        patch.setattr(fit, "estimate", interrupted)
-        assert reasons() == ["first fit"]
-    assert "rested on inputs taken back by withdraw incoming/seen.csv" in reasons()[1]
+    fits, estimate = [], fit.estimate
+    monkeypatch.setattr(fit, "estimate", interrupted)
+    _, again = reasons()
+    assert "rested on inputs taken back by withdraw incoming/seen.csv" in again
+    assert len(fits) == 2
 
 
 def test_a_dry_run_says_what_would_change_and_stores_nothing(project, backend):
