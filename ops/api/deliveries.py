@@ -10,11 +10,12 @@ from typing import Any
 
 from hazefield.ops.api.errors import AbsentError
 from hazefield.ops.api.session import Session
+from hazefield.ops.api.tables import DATE
 from hazefield.pipeline.base.errors import InputError
 from hazefield.storage import documents, file_versions, observations
 from hazefield.storage.database import Row, Transaction
 from hazefield.storage.schema import NO_DAY
-from hazefield.workers.ingest.decisions import WHOLE_FILES, Decision, decide
+from hazefield.workers.ingest.decisions import WHOLE_FILES, Action, Decision, decide
 from hazefield.workers.ingest.held import all_held, held_deliveries
 from hazefield.workers.ingest.sources import as_text, label_of
 from hazefield.workers.ingest.versions import command, is_feed
@@ -38,6 +39,18 @@ class Delivery:
     state: str  # used, held, replaced, withdrawn or unusable
     reason: str
     decisions: list[dict[str, Any]]
+
+
+COLUMNS = {
+    "file": "str",
+    "version": "int64",
+    "kind": "str",
+    "arrived": "datetime64[us, UTC]",
+    **dict.fromkeys(["first_day", "last_day"], DATE),
+    "changed": "Int64",
+    **dict.fromkeys(["state", "reason"], "str"),
+    "decisions": "object",
+}
 
 
 def deliveries(project: Project, after: int = 0) -> list[Delivery]:
@@ -149,7 +162,7 @@ def accept(
         session.tell(f"Accepted {_named(some)}.")
 
 
-def _decision(session: Session, action: Any, reason: str) -> Decision:
+def _decision(session: Session, action: Action, reason: str) -> Decision:
     """After reading what is new, so that the word is on the files as they are now."""
     if not reason.strip():
         raise InputError("A decision is kept with its reason. Give one with --reason.")

@@ -5,7 +5,7 @@ Nothing here sets up logging, signals or memory: those belong to the program tha
 
 import logging
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -18,6 +18,7 @@ from hazefield.ops.api import (
     alerts,
     bulletins,
     calibrated,
+    deliveries,
     explanation,
     keywords,
     maps,
@@ -157,6 +158,23 @@ class Project:
             raise InputError('Give "exclude", "keep" or "clear", a station, `first` and `last`.')
         with self._working() as session:
             requests.flag(session, Decision(action, str(station), start, end, reason))
+
+    def files(self) -> pd.DataFrame:
+        """A row for each version of each input file, with the keys of `files --json`."""
+        with self._opened() as project:
+            return _frame(deliveries.COLUMNS, list(map(asdict, deliveries.deliveries(project))))
+
+    def withdraw(
+        self, *files: PathLike, reason: str, versions: Collection[int] = (), held: bool = False
+    ) -> None:
+        """Take back all that the files have said, or these `versions`, or only what is `held`."""
+        with self._working() as session:
+            deliveries.withdraw(session, list(map(Path, files)), reason, versions, held)
+
+    def accept(self, *files: PathLike, reason: str, versions: Collection[int] = ()) -> None:
+        """Use a held or withdrawn delivery after all. The next run replays its days."""
+        with self._working() as session:
+            deliveries.accept(session, list(map(Path, files)), reason, versions)
 
     def observations(self, *, first: Day | None = None, last: Day | None = None) -> pd.DataFrame:
         """Each station's daily `value` (µg/m³), whether it is `used`, and the `reason` if not."""

@@ -12,6 +12,7 @@ from hazefield.workers.ingest import versions
 from hazefield.workers.ingest.files import use_newest
 from hazefield.workers.scheduling import spoiled_fits
 
+Action = Literal["withdraw", "give up", "accept"]
 WHOLE_FILES = ("stations:", "region:", "zones:")
 """The sources of one file, of which each version replaces the last one whole."""
 
@@ -20,7 +21,7 @@ WHOLE_FILES = ("stations:", "region:", "zones:")
 class Decision:
     """What is decided, why, and when."""
 
-    action: Literal["withdraw", "give up", "accept"]
+    action: Action
     reason: str
     at: float
 

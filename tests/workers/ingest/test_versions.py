@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+import hazefield
 from hazefield.storage import changes, layers
 from hazefield.workers.ingest import feeds
 from hazefield.workers.runner import Runner
@@ -66,6 +67,17 @@ def test_one_version_is_withdrawn_and_what_a_later_one_repeats_stays(project, ba
     first = project.json("files")[2]
     assert [decision["action"] for decision in first["decisions"]] == ["withdraw", "accept"]
     assert "withdraw on 20" in project.command("files").stdout
+
+
+def test_python_lists_withdraws_and_accepts_as_the_commands_do(project):
+    after(project, "incoming/a.csv", rows(0, 40))
+    with hazefield.open_project(project.file) as opened:
+        opened.withdraw("a.csv", reason="x", versions=[1])
+        table = opened.files()
+        assert list(table.columns) == list(project.json("files")[0])
+        assert (list(table["state"]), after(project)) == (["used", "used", "withdrawn"], {0: 30})
+        opened.accept("a.csv", reason="x")
+    assert after(project) == {0: 40}
 
 
 def test_hours_are_joined_again_without_a_withdrawn_file(project, backend):
