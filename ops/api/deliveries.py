@@ -14,7 +14,7 @@ from hazefield.ops.api.tables import DATE
 from hazefield.pipeline.base.errors import InputError
 from hazefield.storage import documents, file_versions, observations
 from hazefield.storage.database import Row, Transaction
-from hazefield.storage.schema import NO_DAY
+from hazefield.storage.ledger import NO_DAY
 from hazefield.workers.ingest.decisions import WHOLE_FILES, Action, Decision, decide
 from hazefield.workers.ingest.held import all_held, held_deliveries
 from hazefield.workers.ingest.sources import as_text, label_of

@@ -7,7 +7,7 @@ from typing import Literal
 from hazefield.pipeline.base.errors import InputError
 from hazefield.storage import claims, file_versions
 from hazefield.storage.database import Row, Transaction
-from hazefield.storage.schema import NO_DAY
+from hazefield.storage.ledger import NO_DAY
 from hazefield.workers.ingest import versions
 from hazefield.workers.ingest.files import use_newest
 from hazefield.workers.scheduling import spoiled_fits

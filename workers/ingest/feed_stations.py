@@ -7,7 +7,7 @@ from hazefield.pipeline.feeds.results import Observations
 from hazefield.storage import claims, documents, file_versions
 from hazefield.storage.database import Transaction
 from hazefield.storage.file_versions import FileVersion
-from hazefield.storage.schema import NO_DAY
+from hazefield.storage.ledger import NO_DAY
 
 Said = dict[str, Any]
 

@@ -12,7 +12,7 @@ from hazefield.pipeline.covariates.lookup import REACH
 from hazefield.pipeline.observations.claims import KEY, by_rank, claims_of, in_force
 from hazefield.storage import claims, documents, file_versions, layers
 from hazefield.storage.database import Transaction
-from hazefield.storage.schema import NO_DAY
+from hazefield.storage.ledger import NO_DAY
 from hazefield.workers.ingest.settling import DAYS_AT_ONCE, cause_of, standing_claims, waiting_days
 from hazefield.workers.scheduling import marking, spoiled_fits
 from hazefield.workers.work import Work

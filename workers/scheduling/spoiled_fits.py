@@ -6,7 +6,7 @@ from typing import Any
 
 from hazefield.storage import documents, versions
 from hazefield.storage.database import Row, Transaction
-from hazefield.storage.schema import NO_DAY
+from hazefield.storage.ledger import NO_DAY
 
 DOCUMENT = "taken back"
 
