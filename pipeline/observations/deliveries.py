@@ -1,6 +1,5 @@
 """One delivered file of observations: what it claims, and whether it was cut short."""
 
-import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,6 +7,7 @@ import pandas as pd
 
 from hazefield.pipeline.base.arrays import Vector
 from hazefield.pipeline.feeds.results import Observations
+from hazefield.pipeline.feeds.truncation import cut_short
 from hazefield.pipeline.observations.claims import KEY, claims_of
 from hazefield.pipeline.observations.day_slots import DaySlots, slots_of, station_days
 from hazefield.pipeline.observations.precedence import with_gaps_withdrawn
@@ -55,7 +55,7 @@ def _batches(table: pd.DataFrame) -> Iterator[DaySlots]:
         yield DaySlots.of(table[batches == batch])
 
 
-def cut_short(
+def cut_observation(
     last_line: bytes,
     claims: pd.DataFrame,
     rest: pd.DataFrame,
@@ -69,27 +69,14 @@ def cut_short(
     """
     repeated = earlier.merge(rest.dropna(subset="value"), on=[*KEY, "value", "detail"])["file"]
     earlier = earlier[earlier["file"].isin([file, *repeated.unique()])]
-    texts = _endings(last_line)
+    values = []
     for pair in claims.merge(earlier, on=KEY, suffixes=("", "_before")).to_dict("records"):
         new = _numbers(pair["value"], pair["detail"])
         old = _numbers(pair["value_before"], pair["detail_before"])
-        for now, was in zip(new, old, strict=True) if len(new) == len(old) else ():
-            if any(_is_start(text, now, was, len(claims) == 1) for text in texts):
-                what = "nothing" if np.isnan(now) else f"{now:g}"
-                return f"{pair['item']} on {pair['date'].date()} has {what}, where it had {was:g}"
-    return None
-
-
-def _endings(line: bytes) -> set[str]:
-    """The numbers that the line may stop in, or "" for the start of a cell.
-
-    A comma is a decimal mark or parts two cells, so both readings are given.
-    """
-    texts = {""} if re.search(rb'[,;\t|]"? ?[-<]?$', line) else set()
-    for pattern in (rb"-?\d+\.?\d*$", rb"-?\d+,\d*$"):
-        if found := re.search(pattern, line):
-            texts.add(found[0].decode().replace(",", "."))
-    return texts
+        if len(new) == len(old):
+            name = f"{pair['item']} on {pair['date'].date()}"
+            values += [(name, now, was) for now, was in zip(new, old, strict=True) if now != np.inf]
+    return cut_short(last_line, values, may_be_converted=len(claims) == 1)
 
 
 def _numbers(value: float, detail: bytes) -> Vector:
@@ -98,13 +85,3 @@ def _numbers(value: float, detail: bytes) -> Vector:
         return np.array([value])
     (slots,) = slots_of([detail])
     return np.where(slots["stated"], slots["value"], np.inf)
-
-
-def _is_start(text: str, now: float, was: float, is_alone: bool) -> bool:
-    if not np.isfinite(was) or np.isinf(now) or now == was:
-        return False
-    if not text:
-        return bool(np.isnan(now))
-    # The unit may have been converted, which shows only if the line gives one value.
-    scale = now / float(text) if is_alone and now and float(text) else 1
-    return bool(np.isclose(now, scale * float(text))) and f"{was / scale:.9f}".startswith(text)

@@ -27,10 +27,11 @@ class Bounds:
     high: Vector
     possible: tuple[float, float]
     level: float
+    is_first: bool = False  # with nothing before them, zeros are taken at their word
 
     def __getitem__(self, stations: np.ndarray) -> "Bounds":
         arrays = (self.usual[stations], self.low[stations], self.high[stations])
-        return Bounds(*arrays, self.possible, self.level)
+        return Bounds(*arrays, self.possible, self.level, self.is_first)
 
 
 @dataclass(frozen=True)
@@ -49,22 +50,23 @@ def bounds_after(recent: Matrix, settings: Settings) -> Bounds:
     """
     level, possible = settings.reference_level, possible_range(settings)
     recent = np.where((recent >= possible[0]) & (recent <= possible[1]), recent, np.nan)
-    is_known = np.isfinite(recent).any(axis=0)
+    is_known = (recent > 0).any(axis=0)
     usual = np.full(recent.shape[1], np.nan)
     if not is_known.any():
         floor = np.nan if POLLUTANTS[settings.pollutant].can_vanish else level / 100
-        return Bounds(
-            usual, np.full_like(usual, floor), np.full_like(usual, 20 * level), possible, level
-        )
+        low, high = np.full_like(usual, floor), np.full_like(usual, 20 * level)
+        return Bounds(usual, low, high, possible, level, is_first=True)
     known = recent[:, is_known]
     columns, count = np.arange(known.shape[1]), np.isfinite(known).sum(axis=0)
     ordered = np.sort(known, axis=0)
     median = (ordered[(count - 1) // 2, columns] + ordered[count // 2, columns]) / 2
     newest = known[len(known) - 1 - np.isfinite(known)[::-1].argmax(axis=0), columns]
-    usual[is_known] = np.sqrt(median.clip(0) * np.maximum(newest, median / FACTOR).clip(0))
+    median = np.where(median > 0, median, ordered[count - 1, columns])
+    usual[is_known] = np.sqrt(median * np.maximum(newest, median / FACTOR))
     cleanest, dirtiest = (np.where(is_known, usual, f(usual)) for f in (np.nanmin, np.nanmax))
     # Clean air after a dust storm is far below it, but is still air.
     low = np.where(cleanest >= level / 250, np.minimum(cleanest / FACTOR, level / 10), np.nan)
+    low[(recent <= 0).any(axis=0)] = np.nan
     low[is_known] = np.where(ordered[0] > median / FACTOR, low[is_known], np.nan)
     return Bounds(usual, low, FACTOR * np.maximum(dirtiest, level / 100), possible, level)
 
@@ -72,9 +74,10 @@ def bounds_after(recent: Matrix, settings: Settings) -> Bounds:
 def doubt_about_days(values: Vector, bounds: Bounds) -> Doubt | None:
     """Whether most of these daily values (µg/m³, one for each station) are far off in one way."""
     given = np.isfinite(values)
+    is_low = (values < bounds.low) & ((values > 0) | (not bounds.is_first))
     return (
         _most(values > bounds.high, given, "far above", values, bounds)
-        or _most(values < bounds.low, given, "far below", values, bounds)
+        or _most(is_low, given, "far below", values, bounds)
         or _impossible(values, bounds)
     )
 

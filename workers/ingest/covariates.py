@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
+from typing import Any
 
 import pandas as pd
 
@@ -16,12 +17,13 @@ from hazefield.pipeline.covariates.rasters import Band, daily_layers
 from hazefield.pipeline.covariates.roles import Tile, covariate_bands
 from hazefield.pipeline.feeds.results import Context
 from hazefield.pipeline.feeds.station_covariates import read_station_covariates
+from hazefield.pipeline.feeds.truncation import cut_short, last_line
 from hazefield.storage import documents, files, layers
 from hazefield.storage.database import Transaction
 from hazefield.workers.ingest.files import Arrival, read_changed
 from hazefield.workers.ingest.grid_records import COVARIATE_GRIDS
 from hazefield.workers.ingest.layers import keep, layer_claims, settle_layers
-from hazefield.workers.ingest.sources import Source, matching
+from hazefield.workers.ingest.sources import Source, matching, stops_mid_line
 from hazefield.workers.ingest.static_grids import store_static
 from hazefield.workers.ingest.tiles import Catalogue, Choose
 from hazefield.workers.ingest.versions import Content
@@ -59,11 +61,16 @@ def store_covariates(work: Work, settings: Settings, deadline: float) -> None:
 
     def read_table(arrival: Arrival) -> None:
         context = Context(settings.pollutant, settings.zone, work.project.today())
-        table = read_station_covariates(arrival.path.read_bytes(), arrival.label, context)
+        raw = arrival.path.read_bytes()
+        table = read_station_covariates(raw, arrival.label, context)
         arrival.report(table.problems, table.notes)
         names = {c: plain_name(c) for c in table.rows.columns.drop(["station", "date"])}
         names = {column: n for column, n in names.items() if wanted(n) and n != ALTITUDE}
-        with arrival.storing(Content(layer_claims(_kept_tables(work, table.rows, names)))):
+        cut = None
+        if arrival.number and len(table.rows) and stops_mid_line(arrival.path):
+            cut = cut_short(last_line(raw), _numbers(work, table.rows.iloc[-1], names))
+        found = layer_claims(_kept_tables(work, table.rows, names))
+        with arrival.storing(Content(found, held=cut)):
             pass
 
     for source in covariate_sources(settings):
@@ -143,6 +150,21 @@ def _had_files(work: Work, source: Source) -> bool:
 def _no_such_file(work: Work, pattern: str) -> InputError:
     path = work.project.path(pattern)
     return InputError(f"{path}: [covariates] names it, but there is no such file.")
+
+
+def _numbers(
+    work: Work, row: "pd.Series[Any]", names: Mapping[str, str]
+) -> list[tuple[str, float, float]]:
+    """Each value of a table's row that is stored already, with its name and the stored value."""
+    day, numbers = None if pd.isna(row["date"]) else row["date"].date(), []
+    with work.project.database.reading() as transaction:
+        stored = layers.digests(transaction, day or date.max, day or date.max)
+        for column, name in names.items():
+            its = stored.get(LayerKey("stations", name, day))
+            if isinstance(old := its and layers.load(transaction, its), ByStation):
+                was = old.values.get(row["station"], math.nan)
+                numbers.append((f"the {name} of {row['station']}", row[column], was))
+    return numbers
 
 
 def _kept_tables(work: Work, rows: pd.DataFrame, names: Mapping[str, str]) -> dict[LayerKey, str]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from datetime import date
 
 from hazefield.pipeline.base.errors import FileError
 from hazefield.pipeline.base.hashing import digest
@@ -10,8 +11,9 @@ from hazefield.pipeline.config.feeds import FeedSettings
 from hazefield.pipeline.config.settings import Settings
 from hazefield.pipeline.feeds.report import listed
 from hazefield.pipeline.feeds.results import Context, Observations
+from hazefield.pipeline.feeds.truncation import last_line
 from hazefield.pipeline.observations.claims import among, unlike
-from hazefield.pipeline.observations.deliveries import claims_in, cut_short
+from hazefield.pipeline.observations.deliveries import claims_in, cut_observation
 from hazefield.pipeline.observations.files import read_observations
 from hazefield.storage import claims, documents, file_versions
 from hazefield.storage.database import Transaction
@@ -43,10 +45,15 @@ def store_feed(
     lookup = digest([vars(row) for row in in_files.rows], in_files.sensors)
     source = replace(feed_source(feed, number, settings), lookup=lookup)
 
+    known_days: list[date] = []
+
     def read(arrival: Arrival) -> None:
-        with work.project.database.reading() as transaction:
-            known_days = file_versions.claimed_days(transaction, feed_sources(transaction))
-        context = Context(settings.pollutant, settings.zone, work.project.today(), known_days)
+        if not known_days:  # asked once, since it goes through every version of every file
+            with work.project.database.reading() as transaction:
+                stored = file_versions.claimed_days(transaction, feed_sources(transaction))
+            known_days.extend(stored or ())
+        span = (min(known_days), max(known_days)) if known_days else None
+        context = Context(settings.pollutant, settings.zone, work.project.today(), span)
 
         def parse(raw: bytes) -> Observations:
             return read_observations(
@@ -64,6 +71,7 @@ def store_feed(
         with arrival.storing(content) as (transaction, version):
             if version:
                 feed_stations.take_in(transaction, number, version, said)
+                known_days.extend(filter(None, (version.first_day, version.last_day)))
             notes = _news(transaction, found, known, arrival, work.project.clock())
         arrival.report((), notes)
 
@@ -88,12 +96,10 @@ def _cut(
     earlier = earlier[earlier["version"].isin(used["version"]) & among(earlier, ours)]
     if earlier.empty:
         return None
-    end = max(raw.rfind(b"\n"), raw.rfind(b"\r")) + 1
-    rest = ours[:0]
+    line, rest = last_line(raw), ours[:0]
     with suppress(FileError):
-        rest = claims_in(parse(raw[:end]), validated=False)
-    cut = cut_short(raw[end:], unlike(ours, rest), rest, earlier, arrival.number)
-    return cut and f"it stops in the middle of a number, and was cut short: {cut}"
+        rest = claims_in(parse(raw.removesuffix(line)), validated=False)
+    return cut_observation(line, unlike(ours, rest), rest, earlier, arrival.number)
 
 
 def _news(

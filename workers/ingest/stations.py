@@ -1,6 +1,7 @@
 """Store the station list."""
 
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from hazefield.pipeline.base.days import DAY, last_day_affected_by
@@ -9,6 +10,7 @@ from hazefield.pipeline.config.settings import Settings
 from hazefield.pipeline.feeds.report import listed
 from hazefield.pipeline.feeds.results import Sensor, Stations
 from hazefield.pipeline.feeds.stations import read_stations
+from hazefield.pipeline.feeds.truncation import CUT_SHORT, cut_short, last_line
 from hazefield.pipeline.spatial.boundaries import without_strays
 from hazefield.pipeline.spatial.stations import Station, StationList, row_order
 from hazefield.storage import documents, file_versions, observations
@@ -22,7 +24,7 @@ from hazefield.workers.ingest.files import (
     use_newest,
 )
 from hazefield.workers.ingest.grid import stored_region
-from hazefield.workers.ingest.sources import Source
+from hazefield.workers.ingest.sources import Source, stops_mid_line
 from hazefield.workers.scheduling import marking
 from hazefield.workers.work import Work
 
@@ -51,11 +53,15 @@ def store_station_file(work: Work, settings: Settings, feed: FeedSettings, deadl
 
     def read(arrival: Arrival) -> None:
         keys = _station_keys(arrival.source.pattern, settings)
-        found = read_stations(arrival.path.read_bytes(), arrival.label, keys, settings.pollutant)
+        raw = arrival.path.read_bytes()
+        found = read_stations(raw, arrival.label, keys, settings.pollutant)
         arrival.report(found.problems, found.notes)
         key = arrival.source.key
         with work.project.database.reading() as transaction:
             held = _loss(transaction, settings, key, found.rows)
+            if found.rows and stops_mid_line(arrival.path):
+                numbers = _numbers(found.rows[-1], documents.read_stations(transaction, key))
+                held = cut_short(last_line(raw), numbers) or held
         bodies: dict[str, object] = {
             key: [documents.station_body(row) for row in found.rows],
             _sensors_document(key): [list(sensor) for sensor in found.sensors] or None,
@@ -67,6 +73,14 @@ def store_station_file(work: Work, settings: Settings, feed: FeedSettings, deadl
             read_required(work, source, read, "feeds.stations", deadline)
         else:  # a pull that has not succeeded yet must not stop the other feeds
             read_changed(work, source, read, deadline)
+
+
+def _numbers(row: Station, before: Sequence[Station]) -> Iterator[tuple[str, float, float]]:
+    """Each of a row's numbers, with its name and what it was before."""
+    for old in (old for old in before if row_order(old) == row_order(row)):
+        for name in ("lon", "lat", "altitude_m"):
+            now, was = (math.nan if v is None else v for v in (vars(row)[name], vars(old)[name]))
+            yield f"the {name} of {row.station}", now, was
 
 
 def _loss(
@@ -95,7 +109,8 @@ def judge_held_lists(work: Work, settings: Settings) -> None:
     keys = {source.key for feed in settings.feeds for source in station_source(feed, settings)}
     with work.committing() as transaction:
         for row in file_versions.where(transaction, state="held"):
-            if row.source in keys and row == file_versions.newest(transaction, row.file):
+            is_for_loss = row.source in keys and not row.why.startswith(CUT_SHORT)
+            if is_for_loss and row == file_versions.newest(transaction, row.file):
                 bodies = documents.get_json(transaction, row.said)[row.source]
                 if not _loss(
                     transaction, settings, row.source, list(map(documents.station_of, bodies))

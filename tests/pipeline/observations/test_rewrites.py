@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from hazefield.pipeline.observations.claims import claims_of
-from hazefield.pipeline.observations.deliveries import cut_short
+from hazefield.pipeline.observations.deliveries import cut_observation
 from hazefield.pipeline.observations.rewrites import judge_rewrite
 
 START = pd.Timestamp("2024-01-01")
@@ -99,10 +99,10 @@ def test_a_real_rolling_file_loses_nothing(shared, network, window, stations):
 )
 def test_a_last_value_that_is_the_start_of_the_earlier_one_was_cut(line, now, was, is_cut):
     last, earlier = file({1: [now]}), file({1: [was]}).assign(file=1)
-    assert bool(cut_short(line, last, last[:0], earlier, 1)) == is_cut
+    assert bool(cut_observation(line, last, last[:0], earlier, 1)) == is_cut
 
 
 def test_under_another_name_only_a_file_that_repeats_the_rest_was_cut():
     earlier, cut = file({1: [*X[:5], 219]}).assign(file=1), file({1: [*X[:5], 21]})
-    assert cut_short(b"F,21", cut[5:], cut[:5], earlier, None)
-    assert not cut_short(b"F,21", cut[5:], cut[:0], earlier, None)
+    assert cut_observation(b"F,21", cut[5:], cut[:5], earlier, None)
+    assert not cut_observation(b"F,21", cut[5:], cut[:0], earlier, None)

@@ -51,8 +51,8 @@ def of_hours(hours):
     return claims_in(Observations(daily_means(hours), hours), validated=False)
 
 
-def networks(shared):
-    for path in sorted(shared.glob("data/*/observations*")):
+def networks(shared, pattern="*"):
+    for path in sorted(shared.glob(f"data/{pattern}/observations*")):
         rows = pd.read_csv(path, dtype={"station": str})
         if "time" in rows:
             claims = of_hours(rows.assign(time=pd.to_datetime(rows["time"])))
@@ -78,9 +78,10 @@ def judged(table, settings):
             yield from ((f, bool(doubt_about_days(values * f, bounds))) for f in (1, *FACTORS))
 
 
-def test_nearly_all_zeros_and_slips_of_the_unit_are_held_even_with_five_stations(shared):
+@pytest.mark.parametrize("pattern", ["piemonte*", pytest.param("*", marks=pytest.mark.slow)])
+def test_nearly_all_zeros_and_slips_of_the_unit_are_held_even_with_five_stations(shared, pattern):
     random = np.random.default_rng(0)
-    for name, claims in networks(shared):
+    for name, claims in networks(shared, pattern):
         table = claims.pivot_table(index="date", columns="item", values="value").to_numpy()
         regular = np.flatnonzero(
             np.isfinite(table).mean(axis=0) >= np.median(np.isfinite(table).mean(axis=0))
@@ -111,9 +112,13 @@ def test_a_feed_in_the_wrong_unit_stays_held_however_long_and_the_right_one_is_u
     assert held_days(days(1, 1, *[0.001] * 25, 1)) == list(range(3, 28))
 
 
-@pytest.mark.parametrize("factor", [0, 0.001, 0.01 / 2, 100, 1000])
+@pytest.mark.parametrize("factor", [0.001, 0.01 / 2, 100, 1000])
 def test_a_wrong_first_day_is_no_measure_for_the_others(factor):
     assert held_days(days(factor, 1, 1)) == [1]
+
+
+def test_first_days_of_zeros_are_used_and_are_no_measure_either():
+    assert held_days(days(*[0] * 9, 1, 1, 1, 1000)) == [13]
 
 
 def test_files_of_one_station_each_are_judged_together():

@@ -175,6 +175,19 @@ def test_a_covariate_table_is_withdrawn_and_its_wrong_date_corrected(project, ba
     assert list(stored(project, 1)["wind"].values()) == [2, 3, 4, 5, 6]
 
 
+@pytest.mark.parametrize("name", ["stations.csv", "weather.csv"])
+def test_a_list_or_a_table_that_is_cut_inside_a_number_is_held(project, name):
+    weather = rows(1, 2.25).rename(columns={"value": "wind"})
+    project.configure(covariates={"stations": "weather.csv"}).write("weather.csv", weather)
+    after(project)
+    text = (project.folder / name).read_text().rstrip().removesuffix(".0")
+    for content, count in ((text[:-1], 1), (text, 0)):
+        after(project, name, content)
+        assert len(held := project.json("status")["held"]) == count
+        assert all(line.startswith(f"{name} is held: it stops in the middle") for line in held)
+        assert stored(project, 1)["wind"]["S04"] == 6.25
+
+
 def test_a_withdrawn_grid_uncovers_the_one_before_it_even_if_that_was_deleted(project):
     def terrain(height):
         return geotiff(np.full((75, 100), height, np.float32), 8.5, 46, 0.02)
