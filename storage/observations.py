@@ -88,9 +88,12 @@ def add(transaction: Transaction, rows: pd.DataFrame, change: int, feed: int) ->
 
 def changes_by_version(transaction: Transaction, after: int = 0) -> dict[int, int]:
     """How many of the feeds' values each version of a file later than `after` has set."""
-    column = OBSERVATIONS.c.version
-    query = transaction.query(OBSERVATIONS, column, sa.func.count()).where(column > after)
-    return dict(map(tuple, transaction.all(query.group_by(column))))
+    column = OBSERVATIONS.c
+    # A value that comes back after a withdrawal is stored again.
+    query = transaction.query(OBSERVATIONS, column.version, column.day, column.station).distinct()
+    values = query.where(column.version > after).subquery()
+    counts = sa.select(values.c.version, sa.func.count()).group_by(values.c.version)
+    return dict(map(tuple, transaction.all(counts)))
 
 
 def days_changed(transaction: Transaction, after: int) -> tuple[date, date] | None:

@@ -17,7 +17,7 @@ from hazefield.storage.database import Row, Transaction
 from hazefield.storage.ledger import NO_DAY
 from hazefield.workers.ingest.decisions import WHOLE_FILES, Action, Decision, decide
 from hazefield.workers.ingest.held import all_held, held_deliveries
-from hazefield.workers.ingest.sources import as_text, label_of
+from hazefield.workers.ingest.sources import as_text, digest_of, label_of
 from hazefield.workers.ingest.versions import command, is_feed
 from hazefield.workers.project import Project
 from hazefield.workers.scheduling.refits import schedule_fits
@@ -202,6 +202,9 @@ def _versions_of(
         for label in labels
         if label.endswith(f"/{given}") or ("/" not in label and given.endswith(f"/{label}"))
     }
+    if not found and (path := next(filter(Path.is_file, paths), None)):  # its folder has moved
+        its = digest_of(path)
+        found = {r.label for r in rows if r.digest == its and Path(r.name).name == path.name}
     if len(found) > 1:
         raise InputError(f"{file} may mean {' or '.join(sorted(found))}. Give its path.")
     if not found:

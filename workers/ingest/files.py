@@ -22,6 +22,7 @@ from hazefield.workers.ingest import versions
 from hazefield.workers.ingest.sources import (
     Source,
     as_text,
+    digest_of,
     is_being_written,
     label_of,
     signature_of,
@@ -231,8 +232,7 @@ def _is_new(arrival: Arrival, known: Row | None, deadline: float) -> bool:
             raise StillChangingError
         time.sleep(0.1)
     arrival.signature = signature_of(path)
-    with path.open("rb") as stream:
-        arrival.digest = hashlib.file_digest(stream, "sha256").hexdigest()
+    arrival.digest = digest_of(path)
     if known and known.digest == arrival.digest:
         with work.committing() as transaction:
             files.set_signature(transaction, source.key, arrival.name, arrival.signature)

@@ -1,6 +1,7 @@
 """Which files a pattern names, and whether they are ready to be read."""
 
 import glob
+import hashlib
 import os
 import re
 import sys
@@ -74,6 +75,12 @@ def signature_of(path: Path) -> str:
     """The file's size and times. While these are the same, so is its content."""
     status = path.stat()
     return f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
+
+
+def digest_of(path: Path) -> str:
+    """A hash of the file's bytes."""
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
 def is_being_written(path: Path) -> bool:

@@ -66,6 +66,7 @@ def test_one_version_is_withdrawn_and_what_a_later_one_repeats_stays(project, ba
     assert decide(project, "accept", "a.csv") == {0: 30, 1: 40, 2: 41, 3: 42}
     first = project.json("files")[2]
     assert [decision["action"] for decision in first["decisions"]] == ["withdraw", "accept"]
+    assert first["changed"] == 10
     assert "withdraw on 20" in project.command("files").stdout
 
 
@@ -78,6 +79,13 @@ def test_python_lists_withdraws_and_accepts_as_the_commands_do(project):
         assert (list(table["state"]), after(project)) == (["used", "used", "withdrawn"], {0: 30})
         opened.accept("a.csv", reason="x")
     assert after(project) == {0: 40}
+
+
+def test_a_file_is_known_by_its_new_path_when_its_feed_has_moved(project):
+    after(project, "incoming/a.csv", rows(1, 40))
+    (project.folder / "incoming").rename(project.folder / "moved")
+    project.configure(feeds=[FEED | {"path": "moved/*.csv"}])
+    assert decide(project, "withdraw", "moved/a.csv") == {0: 30}
 
 
 def test_hours_are_joined_again_without_a_withdrawn_file(project, backend):
