@@ -3,8 +3,8 @@
 import logging
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
 
 import scipy.linalg  # noqa: F401  (its BLAS must be loaded before the controller looks)
 from threadpoolctl import ThreadpoolController
@@ -76,11 +76,8 @@ def start(project: Project, job: Job, lease: Lease, progress: Progress, tell: Pr
     return Work(project, lease, job.days, lambda detail: progress(f"{job}: {detail}"), tell)
 
 
-@contextmanager
-def _kept_alive(project: Project, lease: Lease) -> Iterator[None]:
-    finished = threading.Event()
-
-    def beat() -> None:
+def _kept_alive(project: Project, lease: Lease) -> AbstractContextManager[None]:
+    def beat(finished: threading.Event) -> None:
         while not finished.wait(lease.seconds / 4):
             try:
                 with project.database.writing() as transaction:
@@ -90,7 +87,14 @@ def _kept_alive(project: Project, lease: Lease) -> Iterator[None]:
             except DatabaseError as error:
                 logger.debug("the lease could not be renewed: %s", describe(error))
 
-    thread = threading.Thread(target=beat, daemon=True)
+    return beside(beat)
+
+
+@contextmanager
+def beside(loop: Callable[[threading.Event], None]) -> Iterator[None]:
+    """Run `loop` in a thread while the block lasts. It must return once its event is set."""
+    finished = threading.Event()
+    thread = threading.Thread(target=loop, args=[finished], daemon=True)
     thread.start()
     try:
         yield

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 from hazefield.storage import presence
-from hazefield.workers.execution import EXPECTED_ERRORS
+from hazefield.workers.execution import EXPECTED_ERRORS, beside
 from hazefield.workers.project import Project, lease_seconds
 
 
@@ -32,9 +32,9 @@ def _announce(project: Project, owner: str) -> None:
 
 @contextmanager
 def _renewed(opener: Callable[[], Project], owner: str, first_after: float) -> Iterator[None]:
-    finished, every = threading.Event(), lease_seconds() / 4
+    every = lease_seconds() / 4
 
-    def renew() -> None:
+    def renew(finished: threading.Event) -> None:
         pause = first_after
         while not finished.wait(pause):
             pause = every
@@ -42,12 +42,9 @@ def _renewed(opener: Callable[[], Project], owner: str, first_after: float) -> I
             with suppress(*EXPECTED_ERRORS):
                 _announce(opener(), owner)
 
-    thread = threading.Thread(target=renew, daemon=True)
-    thread.start()
     try:
-        yield
+        with beside(renew):
+            yield
     finally:
-        finished.set()
-        thread.join()
         with suppress(*EXPECTED_ERRORS), opener().database.writing() as transaction:
             presence.leave(transaction, owner)

@@ -5,6 +5,8 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 
+import pandas as pd
+
 from hazefield.pipeline.base.errors import FileError
 from hazefield.pipeline.base.hashing import digest
 from hazefield.pipeline.config.feeds import FeedSettings
@@ -15,7 +17,8 @@ from hazefield.pipeline.feeds.truncation import last_line
 from hazefield.pipeline.observations.claims import among, unlike
 from hazefield.pipeline.observations.deliveries import claims_in, cut_observation
 from hazefield.pipeline.observations.files import read_observations
-from hazefield.storage import claims, documents, file_versions
+from hazefield.pipeline.observations.plausibility import FEWEST_STATIONS
+from hazefield.storage import claims, documents, file_versions, observations
 from hazefield.storage.database import Transaction
 from hazefield.workers.ingest import feed_stations
 from hazefield.workers.ingest import stations as station_lists
@@ -26,6 +29,7 @@ from hazefield.workers.ingest.versions import Content
 from hazefield.workers.work import Work
 
 NOTES_REMEMBERED = 200
+MOST_DAYS_EMPTIED = 3
 
 
 def feed_source(feed: FeedSettings, number: int, settings: Settings) -> Source:
@@ -67,7 +71,8 @@ def store_feed(
         claimed = claims_in(found, feed.status == "validated")
         cut = _cut(arrival, raw, found, parse) if stops_mid_line(arrival.path) else None
         said = feed_stations.said_of_stations(found)
-        content = Content(claimed, said, settings.pollutant, cut)
+        emptied = _emptied(work, claimed) if settings.screening.deliveries else None
+        content = Content(claimed, said, settings.pollutant, cut or emptied)
         with arrival.storing(content) as (transaction, version):
             if version:
                 feed_stations.take_in(transaction, number, version, said)
@@ -79,6 +84,20 @@ def store_feed(
     if waiting_days(work, source.key):
         with work.committing() as transaction:
             feed_stations.settle(transaction, number, source.key, work.project.clock())
+
+
+def _emptied(work: Work, claimed: pd.DataFrame) -> str | None:
+    """Why a file without any value cannot be true: it would take many days off the maps."""
+    if claimed.empty or claimed["value"].notna().any():
+        return None
+    with work.project.database.reading() as transaction:
+        days = claimed["date"].min().date(), claimed["date"].max().date()
+        stored = observations.resolved(transaction, *days).rename(columns={"station": "item"})
+    lost = stored[among(stored, claimed)]
+    count = lost["date"].nunique()
+    if count <= MOST_DAYS_EMPTIED or lost["item"].nunique() < FEWEST_STATIONS:
+        return None
+    return f"it has no value at all, and would empty {len(lost):,} observations on {count} days"
 
 
 def _cut(

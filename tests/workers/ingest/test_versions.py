@@ -148,6 +148,13 @@ def test_only_the_untrue_day_of_a_growing_file_is_held_and_it_can_be_accepted(pr
     assert not project.json("status")["held"]
 
 
+def test_a_file_whose_column_of_values_is_empty_is_held_and_removes_no_map(project):
+    table = pd.concat([rows(number, 30) for number in range(4)])
+    before = after(project, "incoming/0.csv", table)
+    assert after(project, "incoming/0.csv", table.assign(value=None)) == before
+    assert "would empty 20 observations on 4 days" in project.json("status")["held"][0]
+
+
 def test_a_broken_feed_raises_one_alert_and_a_later_accident_another(project):
     def held_alerts(number, name, factor=0):
         project.write(f"incoming/{name}.csv", rows(number, 30).assign(value=factor * 30))
