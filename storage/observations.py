@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection, Sequence
 from dataclasses import asdict
 from datetime import date
+from typing import Any
 
 import pandas as pd
 import sqlalchemy as sa
@@ -92,7 +93,8 @@ def changes_by_version(transaction: Transaction, after: int = 0) -> dict[int, in
     # A value that comes back after a withdrawal is stored again.
     query = transaction.query(OBSERVATIONS, column.version, column.day, column.station).distinct()
     values = query.where(column.version > after).subquery()
-    counts = sa.select(values.c.version, sa.func.count()).group_by(values.c.version)
+    counts: sa.Select[Any] = sa.select(values.c.version)
+    counts = counts.add_columns(sa.func.count()).group_by(values.c.version)
     return dict(map(tuple, transaction.all(counts)))
 
 

@@ -31,7 +31,8 @@ class Kind(IntEnum):
 
     SAID = 0
     DROPPED = 1  # the file no longer says it, and what it said before stands
-    ERASED = 2  # the file no longer says it, and what it said before was a mistake
+    ERASED = 2  # the file no longer says it, and all that it said before was a mistake
+    MOVED = 3  # likewise, but only the claim that this entry repeats was one
 
 
 def claims_of(**columns: Any) -> pd.DataFrame:
@@ -80,16 +81,16 @@ def _are_equal(ours: pd.DataFrame, theirs: pd.DataFrame) -> Mask:
 def entries(claims: pd.DataFrame, previous: pd.DataFrame, mistakes: pd.DataFrame) -> pd.DataFrame:
     """The log's entries, with their `kind`, for a version that follows the content `previous`.
 
-    `mistakes` are earlier claims of the file that the new version takes back.
+    `mistakes` are earlier claims of the file that the new version takes back, each with the `kind`
+    of entry that does so.
     """
     dropped = previous[~among(previous, claims) & ~among(previous, mistakes)]
-    gone = [
-        claims_of(date=rows["date"], item=rows["item"], value=np.nan).assign(kind=int(kind))
-        for rows, kind in ((dropped, Kind.DROPPED), (mistakes, Kind.ERASED))
-        if len(rows)
-    ]
-    said = unlike(claims, previous).assign(kind=int(Kind.SAID))
-    return pd.concat([said, *gone], ignore_index=True)
+    parts = (
+        unlike(claims, previous).assign(kind=int(Kind.SAID)),
+        dropped.assign(kind=int(Kind.DROPPED), value=np.nan, detail=b""),
+        mistakes,
+    )
+    return pd.concat([part[[*TYPES, "kind"]] for part in parts], ignore_index=True)
 
 
 def carried(log: pd.DataFrame, standing: pd.DataFrame) -> pd.DataFrame:
@@ -97,8 +98,8 @@ def carried(log: pd.DataFrame, standing: pd.DataFrame) -> pd.DataFrame:
 
     `log` has the `file` and `version` of each entry. `standing` has a row for each version that
     counts: its `version`, `file`, `rank`, `is_copy`, `rereads`, `is_partial` and whatever else is
-    wanted in the result. A partial version is known only by its own entries, and an erasure is the
-    word of its own version alone.
+    wanted in the result. A partial version is known only by its own entries, and what takes a
+    claim back is the word of its own version alone.
     """
     log = log.sort_values([*OWN_KEY, "version"], ignore_index=True)
     until = log.groupby(OWN_KEY, sort=False)["version"].shift(-1).fillna(np.inf)
@@ -120,10 +121,17 @@ def carried(log: pd.DataFrame, standing: pd.DataFrame) -> pd.DataFrame:
 def in_force(claims: pd.DataFrame) -> pd.DataFrame:
     """Of `carried` entries, the claims that their own files have not taken back or merely repeated.
 
-    An erasure takes back the file's earlier claims on its item and date. So does a new reading of
-    the same bytes, which keeps their rank, and so does a copy, whose original speaks for it. Copies
-    stay in the result, since a later version of the file is compared with them.
+    A claim that has moved uncovers what the file had said there before. An erasure takes back all
+    the file's claims on its item and date. So does a new reading of the same bytes, which keeps
+    their rank, and so does a copy, whose original speaks for it. Copies stay in the result, since
+    a later version of the file is compared with them.
     """
+    if len(moved := claims[claims["kind"] == Kind.MOVED]):
+        same = [*OWN_KEY, "value", "detail"]
+        last_move = claims[same].merge(
+            moved.drop_duplicates(same, keep="last"), on=same, how="left"
+        )
+        claims = claims[~(claims["version"].to_numpy() <= last_move["version"].to_numpy())]
     if claims.duplicated(OWN_KEY).any():
         own = claims.groupby(OWN_KEY, sort=False).ngroup()
         rank = claims["rank"].mask(claims["rereads"]).groupby(own).ffill().fillna(claims["rank"])

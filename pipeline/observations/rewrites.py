@@ -67,7 +67,8 @@ def _moved(
     redated = _pairs(departed, arrived, "item")
     redated["shift"] = redated["date_now"] - redated["date"]
     if len(redated) and _tells(redated["value"], redated["shift"], len(departed), needed):
-        return lost
+        shifted = redated[redated["shift"] == redated["shift"].mode().iloc[0]]
+        return lost[lost["date"].isin(shifted["date"].tolist())]
     recoded = _pairs(lost, arrived[~among(arrived, before)], "date")
     found = [lost[:0]]
     if not rolls:

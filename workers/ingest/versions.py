@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from hazefield.pipeline.base.hashing import digest
-from hazefield.pipeline.observations.claims import claims_of, content_of, digest_of, entries
+from hazefield.pipeline.observations.claims import Kind, claims_of, content_of, digest_of, entries
 from hazefield.pipeline.observations.rewrites import Rewrite, judge_rewrite, rolls_on
 from hazefield.storage import claims, documents, file_versions
 from hazefield.storage.database import Row, Transaction
@@ -157,7 +157,7 @@ def _log_claims(
 ) -> FileVersion:
     """The log is kept against the last version, but a rewrite is judged against the last used."""
     base = last and file_versions.newest(transaction, version.file, ["used"])
-    previous = before = mistakes = after[:0]
+    previous = before = mistakes = after[:0].assign(kind=0)
     if spans := [(v.first_day, v.last_day) for v in (last, base) if v and v.first_day]:
         log = claims.log(transaction, [version.file], min(spans)[0], max(end for _, end in spans))
         previous, before = (_content(log, earlier) for earlier in (last, base))
@@ -166,7 +166,12 @@ def _log_claims(
         # Of a partial version, only its own entries are known to have been in the file.
         is_its = (before["version"] == base.number).to_numpy() | (not base.is_partial)
         rewrite = judge_rewrite(before, after, np.asarray(is_its & rereads))
-        mistakes, version = rewrite.mistakes, replace(version, rereads=rereads)
+        # Each earlier state of a day's hours was as wrong as the last.
+        is_hourly = (rewrite.mistakes["detail"] != b"") & is_feed(version.source)
+        mistakes = rewrite.mistakes.assign(
+            kind=np.where(is_hourly | rereads, Kind.ERASED, Kind.MOVED)
+        )
+        version = replace(version, rereads=rereads)
         if is_feed(version.source) or not is_reread:
             version = _with_note(transaction, version, base, rewrite)
     logged = entries(after, previous, mistakes)

@@ -81,6 +81,21 @@ def test_python_lists_withdraws_and_accepts_as_the_commands_do(project):
     assert after(project) == {0: 40}
 
 
+def test_a_day_that_was_misdated_onto_the_same_files_last_day_uncovers_it(project):
+    after(project, "incoming/latest.csv", rows(1, 61))
+    assert after(project, "incoming/latest.csv", rows(1, 150)) == {0: 30, 1: 150}
+    assert after(project, "incoming/latest.csv", rows(2, 150)) == {0: 30, 1: 61, 2: 150}
+
+
+def test_hours_that_came_one_by_one_under_a_wrong_date_all_go(project):
+    project.configure(feeds=[FEED, {"path": "hours/*", "stamps": "start"}])
+    for count in (20, 24):
+        table = pd.concat([hours(0, count, 40 + n).assign(station=f"S0{n}") for n in range(3)])
+        assert after(project, "hours/a.csv", table) == {0: 30, 1: 40}
+    table["date"] = table["date"].str.replace(str(day(1)), str(day(2)))
+    assert after(project, "hours/a.csv", table) == {0: 30, 2: 40}
+
+
 def test_a_file_is_known_by_its_new_path_when_its_feed_has_moved(project):
     after(project, "incoming/a.csv", rows(1, 40))
     (project.folder / "incoming").rename(project.folder / "moved")
