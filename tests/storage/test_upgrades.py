@@ -48,7 +48,11 @@ def stored_layers(workspace):
     return {n: [v[s] for s in sorted(v)] if n == "wind" else v.max() for n, v in found.items()}
 
 
-def test_the_first_versions_files_are_listed_and_can_be_withdrawn(backend, workspace):
+# The first release did not record the covariates of a fit, whose change is the first reason found.
+@pytest.mark.parametrize(("schema", "reason"), [("1", "rested on inputs"), ("3", "(roads)")])
+def test_a_stored_projects_files_are_listed_and_can_be_withdrawn(
+    backend, workspace, schema, reason
+):
     """A SIMULATED project with a rolling file, hours in two files, covariates and wrong files."""
 
     def withdraw(*names):
@@ -56,7 +60,7 @@ def test_the_first_versions_files_are_listed_and_can_be_withdrawn(backend, works
         return ingested(workspace)
 
     workspace.file.unlink()
-    workspace.command("restore", RELEASED / "deliveries.tar.gz")
+    workspace.command("restore", RELEASED.with_name(schema) / "deliveries.tar.gz")
     workspace.settings["name"] = "simulated"
     versions = [(each["file"], each["state"]) for each in workspace.json("files")]
     assert len(versions) == 13
@@ -76,10 +80,12 @@ def test_the_first_versions_files_are_listed_and_can_be_withdrawn(backend, works
     assert (after["S00", str(day(7))], len(after)) == (30, 5 * 8)
     assert after["S00", str(day(6))] < 60
     assert stored_layers(workspace) == {"wind": [2, 2, 2, 2, 3], "rain": 1, "roads": 1}
+    fits = len(workspace.json("status")["parameter_versions"])
     workspace.command("run")
     assert list(workspace.revisions()) == [str(day(n)) for n in (5, 6, 7)]
     assert "type traffic -> none" in workspace.command("explain", day(6)).stdout
-    assert "rested on inputs" in workspace.json("status")["parameter_versions"][-1]["reason"]
+    *_, fit = versions = workspace.json("status")["parameter_versions"]
+    assert (len(versions), reason in fit["reason"]) == (fits + 1, True)
 
 
 @pytest.mark.parametrize("name", ["field", "gdc", "kriging", "spde", "convolution"])
