@@ -9,17 +9,19 @@ import os
 import shutil
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from datetime import date, datetime, time
-from typing import cast
 
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
-from redis import RedisError
 
+from hazefield.ops.api.served import OUTAGES, ServedProject
+from hazefield.pipeline.alerts.faults import NOTICES, Cause
 from hazefield.pipeline.base.days import DAY
 from hazefield.pipeline.verification import innovations
 from hazefield.storage import (
     changes,
+    deliveries,
     documents,
     leases,
     ledger,
@@ -28,15 +30,17 @@ from hazefield.storage import (
     revisions,
     versions,
 )
-from hazefield.storage.database import DatabaseError, Row, Transaction
+from hazefield.storage.database import Row, Transaction
 from hazefield.storage.ledger import Step
-from hazefield.storage.objects import FolderStore
+from hazefield.workers.addresses import data_dir_of, open_store
 from hazefield.workers.execution import describe
+from hazefield.workers.health.checks import data_folder
+from hazefield.workers.health.judgement import Health, judge
 from hazefield.workers.ingest.held import held_deliveries, stations_reporting
 from hazefield.workers.ingest.problems import input_problems
-from hazefield.workers.project import Project
-from hazefield.workers.queue.broker import impatient_client
+from hazefield.workers.project import Project, poll_seconds
 from hazefield.workers.queue.celery_app import queue_of
+from hazefield.workers.queue.lookout import queue_length
 
 logger = logging.getLogger("hazefield")
 
@@ -51,7 +55,12 @@ HEALTH = {
     "crps": ("forecast_crps", "Mean CRPS of the one-day forecast, in ug/m3"),
     "brier": ("forecast_brier_score", "Brier score of the forecast risk at the first threshold"),
 }
+ALWAYS = ("interval_coverage_ratio", "innovation_variance_ratio")
+"""Rules depend on these, so they are NaN where others would be left out."""
 HELP = {
+    "healthy": "1 if the judgement of health finds no fault.",
+    "faults": "The faults that it finds, by cause.",
+    "notices": "Open alerts about a station or the model, by rule.",
     "database_up": "1 if the database answered this scrape.",
     "broker_up": "1 if Redis answered this scrape.",
     "queue_length": "Messages waiting in the project's queue.",
@@ -91,10 +100,8 @@ def _steps(transaction: Transaction) -> Iterator[Sample]:
         yield "parked_steps", parked[step], labels
         yield "step_successes_total", row.successes if row else 0, labels
         yield "step_failures_total", row.failures if row else 0, labels
-        # Zero until the first success, so that an ingest that never ran looks overdue.
-        if (row and row.last_success) or step == Step.INGEST:
-            yield "last_success_timestamp_seconds", (row and row.last_success) or 0, labels
         if row and row.last_success:
+            yield "last_success_timestamp_seconds", row.last_success, labels
             yield "step_duration_seconds", row.last_seconds, labels
 
 
@@ -115,7 +122,7 @@ def _archive(transaction: Transaction, project: Project) -> Iterator[Sample]:
     held = held_deliveries(transaction)
     yield "held_deliveries", len(held), {}
     yield "stations_reporting", stations_reporting(transaction, held, project.today()), {}
-    yield "undelivered_alerts", len(outbox.undelivered(transaction)), {}
+    yield "undelivered_alerts", deliveries.count_waiting(transaction), {}
     opened = outbox.open_alerts(transaction)
     for kind in ("risk", "health"):
         yield "open_alerts", sum(row.kind == kind for row in opened), {"kind": kind}
@@ -148,57 +155,82 @@ def _calibration(window: Sequence[Row]) -> Iterator[Sample]:
     return ((metric, value, {"station": station}) for (metric, station), value in newest.items())
 
 
-def _surroundings(project: Project) -> Iterator[Sample]:
-    yield "poll_interval_seconds", project.poll_seconds, {}
-    store = project.store
-    folder = store.root if isinstance(store, FolderStore) else project.file.parent
-    usage = shutil.disk_usage(next(path for path in (folder, *folder.parents) if path.exists()))
+def _health(health: Health) -> Iterator[Sample]:
+    yield "healthy", not health.faults, {}
+    causes = Counter(fault.cause for fault in health.faults)
+    yield from (("faults", causes[cause], {"cause": cause.value}) for cause in Cause)
+    rules = Counter(notice.rule for notice in health.notices)
+    yield from (("notices", rules[rule], {"rule": rule}) for rule in NOTICES)
+
+
+def _surroundings(served: ServedProject) -> Iterator[Sample]:
+    yield "poll_interval_seconds", poll_seconds(), {}
+    store = open_store(data_dir_of(served.file, served.settings), served.name)
+    usage = shutil.disk_usage(data_folder(store, served.file))
     yield "disk_free_bytes", usage.free, {}
     yield "disk_size_bytes", usage.total, {}
     if broker := os.environ.get("HAZEFIELD_BROKER_URL"):
-        length = _queue_length(broker, queue_of(project.name))
+        length = queue_length(broker, queue_of(served.name))
         yield "broker_up", length is not None, {}
         yield "queue_length", math.nan if length is None else length, {}
 
 
-def _queue_length(broker: str, queue: str) -> int | None:
-    """One quick try: a scrape must not wait for a broker that is away."""
-    try:
-        with impatient_client(broker) as client:
-            return cast(int, client.llen(queue))
-    except (OSError, ValueError, RedisError):
-        return None
-
-
 def samples(project: Project) -> list[Sample]:
-    """Each metric's name, value and labels. A database that is away gives `database_up` 0."""
-    found = list(_surroundings(project))
-    try:
-        with project.database.reading() as transaction:
-            found += [*_steps(transaction), *_archive(transaction, project), *_model(transaction)]
-    except DatabaseError as error:
-        logger.error("%s: %s", project.name, describe(error))
-        return [*found, ("database_up", 0, {})]
-    return [*found, ("database_up", 1, {})]
+    """The name, value and labels of each metric that comes from the database."""
+    with project.database.reading() as transaction:
+        return [
+            ("database_up", 1, {}),
+            *_health(judge(transaction, project)),
+            *_steps(transaction),
+            *_archive(transaction, project),
+            *_model(transaction),
+        ]
 
 
 class ProjectCollector(Collector):
     """The metrics of several projects, told apart by the label `project`."""
 
-    def __init__(self, projects: Sequence[Project]) -> None:
+    def __init__(self, projects: Sequence[ServedProject]) -> None:
         self._projects = projects
+        self._last: dict[str, list[Sample]] = {}
 
     def collect(self) -> Iterator[Metric]:
-        """Read every project afresh. A value that is not known is left out."""
+        """Read every project afresh and at once, so that none that hangs delays the others."""
         families = {
             name: (CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily)(
                 f"hazefield_{name}", text
             )
             for name, text in HELP.items()
         }
-        for project in self._projects:
-            for name, value, labels in samples(project):
-                if not math.isnan(value):
+        with ThreadPoolExecutor(len(self._projects)) as threads:
+            found = list(threads.map(self._samples, self._projects))
+        for project, its_samples in zip(self._projects, found, strict=True):
+            for name, value, labels in its_samples:
+                if name in ALWAYS or not math.isnan(value):
                     labels = {"project": project.name, **labels}
                     families[name].add_sample(f"hazefield_{name}", labels, float(value))
         return (family for family in families.values() if family.samples)
+
+    def _samples(self, served: ServedProject) -> list[Sample]:
+        """While the database fails, the last values stand, so that no alert ends by that."""
+        outage: list[Sample] = []
+        try:
+            self._last[served.name] = samples(served.open())
+        except Exception as error:
+            trace = None if isinstance(error, OUTAGES) else error
+            logger.error("%s", describe(error), exc_info=trace, extra={"project": served.name})
+            outage = [("database_up", 0, {}), ("healthy", 0, {})]
+            outage.append(("faults", 1, {"cause": Cause.DATABASE.value}))
+        found = [*_unknown(), *self._last.get(served.name, ()), *outage, *_surroundings(served)]
+        return list({(s[0], *s[2].values()): s for s in found}.values())
+
+
+def _unknown() -> Iterator[Sample]:
+    """What rules depend on, as it stands before there is anything to measure."""
+    yield from _health(Health([]))
+    yield from ((name, math.nan, {}) for name in ALWAYS)
+    yield from (("parked_steps", 0, {"step": str(step)}) for step in Step)
+    # Zero, so that what never came looks overdue.
+    yield "last_success_timestamp_seconds", 0, {"step": str(Step.INGEST)}
+    for name in ("newest_data_timestamp_seconds", "newest_map_timestamp_seconds"):
+        yield name, 0, {}

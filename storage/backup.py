@@ -30,8 +30,8 @@ MANIFEST, DATABASE, PROJECT_FILE = "manifest.json", "database.sqlite", "hazefiel
 def copy_rows(source: Transaction, target: Transaction) -> None:
     for table in schema.metadata.sorted_tables:
         target.delete(table)
-        # Leases belong to processes, which a backup does not hold.
-        if table not in (schema.jobs, schema.workers):
+        # Leases and watches belong to processes, which a backup does not hold.
+        if table not in (schema.jobs, schema.workers, schema.watches):
             size = 20 if table is schema.blobs else 10_000
             query = source.query(table).execution_options(yield_per=size)
             for rows in source.connection.execute(query).partitions():

@@ -36,8 +36,9 @@ def of_source(transaction: Transaction, source: str) -> Sequence[Row]:
 
 
 def problems(transaction: Transaction, sources: Collection[str]) -> Sequence[Row]:
-    """For each file of these sources, by name: whether it is `unreadable`, and its `problems`."""
-    query = transaction.query(FILES, FILES.c.unreadable, FILES.c.problems).order_by(FILES.c.name)
+    """For each file of these sources, by name: its `number`, `unreadable` and `problems`."""
+    query = transaction.query(FILES, FILES.c.number, FILES.c.unreadable, FILES.c.problems)
+    query = query.order_by(FILES.c.name)
     return transaction.all(query.where(FILES.c.source.in_(sources)))
 
 

@@ -184,7 +184,19 @@ def decisions(
 def arrivals(transaction: Transaction, first: date, last: date) -> pd.DataFrame:
     """When each station's first value for each day came: `date`, `station`, `at`."""
     rows = _stated(transaction, first, last, OBSERVATIONS.c.value.is_not(None))
-    rows = rows.sort_values("change").drop_duplicates(KEY)
+    return _with_times(transaction, rows.sort_values("change").drop_duplicates(KEY))[[*KEY, "at"]]
+
+
+def arrivals_by_feed(transaction: Transaction, first: date, last: date) -> pd.DataFrame:
+    """The same for each `feed`, of the values that it still gives, each with that `value`."""
+    stated = _stated(transaction, first, last).sort_values("change")
+    key = [*KEY, "feed"]
+    standing = feeds_word(stated).dropna(subset="value")[[*key, "value"]]
+    firsts = stated.dropna(subset="value").drop_duplicates(key)[[*key, "change"]]
+    return _with_times(transaction, standing.merge(firsts))
+
+
+def _with_times(transaction: Transaction, rows: pd.DataFrame) -> pd.DataFrame:
     numbers = rows["change"].unique().tolist()
     changes = transaction.rows(schema.changes, schema.changes.c.change.in_(numbers))
-    return rows[KEY].assign(at=rows["change"].map({row.change: row.at for row in changes}))
+    return rows.assign(at=rows["change"].map({row.change: row.at for row in changes}))

@@ -1,18 +1,16 @@
-"""Alerts, their messages, and the outbox from which those are delivered."""
+"""Alerts and their messages."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import date
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
 from hazefield.pipeline.alerts.episodes import Episode, Level, Subject
-from hazefield.storage import ledger, schema
+from hazefield.storage import deliveries, schema
 from hazefield.storage.database import Condition, Row, Transaction
 
 ALERTS, MESSAGES, DELIVERIES = schema.alerts, schema.messages, schema.deliveries
-CAP_FILE = "cap-file"
-"""The recipient that stands for the message's file under products/alerts."""
 
 
 def subject_of(row: Row) -> Subject:
@@ -41,15 +39,9 @@ def open_alerts(transaction: Transaction) -> Sequence[Row]:
     return transaction.rows(ALERTS, ALERTS.c.cleared_on.is_(None))
 
 
-def open_alert(transaction: Transaction, subject: Subject) -> Row | None:
-    """The subject's alert that has not ended, if it has one."""
-    return transaction.last(
-        ALERTS,
-        ALERTS.c.cleared_on.is_(None),
-        ALERTS.c.kind == subject.kind,
-        ALERTS.c.rule == subject.rule,
-        ALERTS.c.zone == subject.zone,
-    )
+def open_or_among(transaction: Transaction, ids: Collection[str]) -> Sequence[Row]:
+    """The alerts that have not ended, and those with these ids."""
+    return transaction.rows(ALERTS, ALERTS.c.cleared_on.is_(None) | ALERTS.c.id.in_(ids))
 
 
 def has_alert(transaction: Transaction, id: str) -> bool:
@@ -72,7 +64,7 @@ def records(transaction: Transaction, open_or_on: date | None = None) -> AlertRe
         held = (ALERTS.c.first_day <= open_or_on) & (ALERTS.c.last_day >= open_or_on)
         chosen = ALERTS.c.cleared_on.is_(None) | held
     ids = transaction.query(ALERTS, ALERTS.c.id).where(chosen)
-    to_people = DELIVERIES.c.recipient != CAP_FILE
+    to_people = DELIVERIES.c.recipient != deliveries.CAP_FILE
     return AlertRecords(
         transaction.rows(ALERTS, chosen),
         transaction.rows(MESSAGES, MESSAGES.c.alert.in_(ids)),
@@ -92,32 +84,21 @@ def messages(transaction: Transaction, alert: str) -> Sequence[Row]:
     return transaction.rows(MESSAGES, MESSAGES.c.alert == alert)
 
 
-def post(transaction: Transaction, message: dict[str, Any], recipients: Sequence[str]) -> None:
+def newest_issued(transaction: Transaction, alerts: Collection[str]) -> dict[str, Row]:
+    """By alert, the `number`, `event` and time (`at`) of its last message that was not withheld."""
+    columns = (MESSAGES.c[name] for name in ("alert", "number", "event", "at"))
+    query = transaction.query(MESSAGES, *columns).order_by(MESSAGES.c.number)
+    issued = query.where(MESSAGES.c.alert.in_(alerts), MESSAGES.c.withheld.is_(None))
+    return {row.alert: row for row in transaction.all(issued)}
+
+
+def post(transaction: Transaction, message: dict[str, Any], entries: Sequence[str]) -> None:
     """In the step's own transaction, so that an alert is never raised without being queued."""
     transaction.insert(MESSAGES, message)
-    key = {"alert": message["alert"], "number": message["number"], "state": "pending"}
-    transaction.insert(DELIVERIES, *(key | {"recipient": r} for r in dict.fromkeys(recipients)))
-    if recipients:
-        ledger.mark(transaction, ledger.Step.DELIVER)
+    for entry in entries:
+        deliveries.queue(transaction, message["alert"], message["number"], entry, entry)
 
 
-def undelivered(transaction: Transaction) -> Sequence[Row]:
-    """Oldest first, each with its message."""
-    same = [MESSAGES.c[name] == DELIVERIES.c[name] for name in ("project", "alert", "number")]
-    query = transaction.query(DELIVERIES, DELIVERIES.c.recipient, MESSAGES)
-    query = query.join_from(DELIVERIES, MESSAGES, sa.and_(*same))
-    return transaction.all(
-        query.where(DELIVERIES.c.state == "pending").order_by(MESSAGES.c.at, MESSAGES.c.number)
-    )
-
-
-def record_attempt(transaction: Transaction, row: Row, state: str, error: str | None) -> None:
-    """Count a try at one of `undelivered`. It is tried again only if `state` is pending."""
-    which = (
-        DELIVERIES.c.alert == row.alert,
-        DELIVERIES.c.number == row.number,
-        DELIVERIES.c.recipient == row.recipient,
-    )
-    transaction.update(
-        DELIVERIES, *which, state=state, error=error, attempts=DELIVERIES.c.attempts + 1
-    )
+def rename_rule(transaction: Transaction, old: str, new: str) -> None:
+    """Let a risk rule's alerts carry on under its new name."""
+    transaction.update(ALERTS, ALERTS.c.kind == "risk", ALERTS.c.rule == old, rule=new)

@@ -268,7 +268,7 @@ alerts = _table(  # one row for each episode
     _key("id", Text),
     _given("kind", Text),  # risk or health
     _given("rule", Text),
-    _given("zone", Text),  # for health: the station, or "" for the whole network
+    _given("zone", Text),  # for health: a station, feed, file, step or person, or ""
     _given("state", Text),  # open, cleared, retracted or merged
     _given("level", Integer),
     _given("first_day", Date),
@@ -295,9 +295,28 @@ deliveries = _table(  # the outbox
     "deliveries",
     _key("alert", Text),
     _key("number", Integer),
-    _key("recipient", Text),  # a label, never an address with its secrets
-    _given("state", Text),  # pending, sent, expired or dropped
+    _key("recipient", Text),  # a person's key, or a whole entry's label; never an address
+    _given("state", Text),  # pending, sent, unconfirmed, expired or dropped
     _given("attempts", Integer, 0),
     Column("error", Text),
+    _given("entry", Text),  # the label of the entry of `notify` that names the person
+    _given("is_failing", Boolean, False),  # and no message has reached the person since
     Index("deliveries_by_state", "project", "state"),
+)
+
+faults = _table(  # as the last watch found them
+    "faults",
+    _key("cause", Text),
+    _key("about", Text),
+    _given("first_seen", Double),
+    Column("ended", Double),
+    _given("facts", JSON),
+)
+
+watches = _table(
+    "watches",
+    Column("worker", Text),  # that last judged the health; NULL if runs do
+    Column("at", Double),
+    Column("poll_seconds", Double),
+    Column("heartbeat_day", Date),
 )

@@ -8,6 +8,8 @@ from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
 from support import missing
+from support.inbox import Inbox
+from support.nights import STATIONS
 from support.services import Postgres, Redis, Seaweed
 from support.simulation import observations, scattered
 from support.workspace import Workspace
@@ -70,6 +72,21 @@ def brief(pinned, network):
     """The same with two days, for tests in which the maps themselves matter little."""
     pinned.write("incoming/0.csv", network[1][:16])
     return pinned
+
+
+@pytest.fixture
+def inbox():
+    with Inbox() as servers:
+        yield servers
+
+
+@pytest.fixture
+def watched(workspace, parameters, inbox):
+    """A project for `support.nights`, whose rule tells the inbox's webhook."""
+    workspace.pin(parameters).write("stations.csv", STATIONS)
+    return workspace.configure(
+        alerts={"rules": [{"name": "high-risk", "notify": [inbox.hook_url]}]}
+    )
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ import logging
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 
 import scipy.linalg  # noqa: F401  (its BLAS must be loaded before the controller looks)
 from threadpoolctl import ThreadpoolController
@@ -29,6 +29,30 @@ EXPECTED_ERRORS = (InputError, OSError, DatabaseError)
 BLAS = ThreadpoolController()
 
 
+class _OneBlasThread:
+    """The limit is the whole process's, so of blocks that overlap the last one lifts it."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._holders = 0
+        self._limit = ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._holders:
+                self._limit.enter_context(BLAS.limit(limits=1))
+            self._holders += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._holders -= 1
+            if not self._holders:
+                self._limit.close()
+
+
+one_blas_thread = _OneBlasThread()
+
+
 def claim_next(project: Project, scope: Scope) -> tuple[Job, Lease] | None:
     """Lease the most urgent ready job in the scope, if there is one."""
     with project.database.writing() as transaction:
@@ -43,7 +67,7 @@ def perform(work: Work, function: StepFunction | None = None) -> Exception | Non
     project, lease = work.project, work.lease
     function = function or STEP_FUNCTIONS[lease.step]
     try:
-        with _kept_alive(project, lease), BLAS.limit(limits=1):
+        with _kept_alive(project, lease), one_blas_thread:
             function(work)
         with project.database.writing() as transaction:
             leases.succeed(transaction, lease)

@@ -36,6 +36,8 @@ class Project:
     # The newest day's analysis, by its fingerprint. The steps that follow need not repeat it,
     # which saves 0.3 s of a 10 s night with Italy's network.
     filtered: dict[str, Any] = field(default_factory=dict, compare=False)
+    # Every address that its file has had since it was opened, by label.
+    entries: dict[str, str] = field(default_factory=dict, compare=False, repr=False)
 
     @property
     def name(self) -> str:

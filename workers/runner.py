@@ -7,12 +7,15 @@ from datetime import date
 from hazefield.pipeline.base.days import DAY
 from hazefield.pipeline.base.errors import InputError
 from hazefield.pipeline.base.progress import Progress, silent
-from hazefield.storage import leases, ledger
+from hazefield.storage import deliveries, leases, ledger
+from hazefield.storage.database import DatabaseError
 from hazefield.storage.leases import Lease
 from hazefield.storage.ledger import NO_DAY, Step
-from hazefield.workers.alerting.silence import watch_feeds
 from hazefield.workers.downloads.schedule import pulled_feeds
 from hazefield.workers.execution import claim_next, describe, perform, start
+from hazefield.workers.health import distress
+from hazefield.workers.health.heartbeat import call_after_a_good_night
+from hazefield.workers.health.watch import look_after_run
 from hazefield.workers.ingest.held import held_deliveries
 from hazefield.workers.project import Project
 from hazefield.workers.repairs import repair_products
@@ -40,14 +43,19 @@ class Runner:
 
     def run(self, through: date | None = None, publish_from: date | None = None) -> None:
         """Bring the project up to date. A failed job is listed in `failures`; the rest go on."""
-        if pulled_feeds(self.project.settings):
-            self._perform(Step.PULL, pull_now)
-        self._read_or_refuse()
-        with self.project.database.reading() as transaction:
-            is_empty = transaction.head().first_day is None
-        if is_empty:  # the last observations may have been withdrawn, and their maps must go
-            self.drain(Scope(steps=AFTER_INGEST))
-            self._require_observations()
+        try:
+            if pulled_feeds(self.project.settings):
+                self._perform(Step.PULL, pull_now)
+            self._read_or_refuse()
+            with self.project.database.reading() as transaction:
+                is_empty = transaction.head().first_day is None
+            if is_empty:  # the last observations may have been withdrawn, and their maps must go
+                self.drain(Scope(steps=AFTER_INGEST))
+                self._require_observations()
+        except Exception as error:
+            if not isinstance(error, DatabaseError):
+                self.report_health()
+            raise
         self.catch_up(through, publish_from)
 
     def catch_up(self, through: date | None = None, publish_from: date | None = None) -> None:
@@ -55,6 +63,23 @@ class Runner:
         self.release(through, publish_from)
         repair_products(self.project, self.tell)
         self.drain(Scope(through or date.max, publish_from or date.min, AFTER_INGEST))
+        self.report_health()
+
+    def report_health(self) -> None:
+        """Judge the health and tell people. A message that fails is a fault to tell of in turn."""
+        for rounds_left in (2, 1, 0):
+            faults = look_after_run(self.project)
+            with self.project.database.reading() as transaction:
+                is_due = ledger.is_pending(transaction, Step.DELIVER) and (
+                    (Step.DELIVER, NO_DAY) not in self.failures
+                    or deliveries.has_untried(transaction)
+                )
+            if not (is_due and rounds_left):
+                break
+            self.failures.pop((Step.DELIVER, NO_DAY), None)
+            self.drain(Scope(steps=[Step.DELIVER]))
+        distress.clear_alarm(self.project.file, self.tell)
+        call_after_a_good_night(self.project, faults, self.tell)
 
     def release(self, through: date | None, publish_from: date | None) -> None:
         """Make the days that have data, and are over, due for their products."""
@@ -73,7 +98,6 @@ class Runner:
             elif head.publish_from and head.publish_from > head.first_day:
                 self.tell(f"Maps start on {head.publish_from}; --publish-from moves that.")
             readiness.release(transaction, min(last, yesterday))
-            watch_feeds(transaction, self.project)
 
     def read_inputs(self) -> list[str]:
         """Read what is new. Returns the obstacles: faults that leave nothing to work with."""

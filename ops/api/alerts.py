@@ -6,8 +6,8 @@ from typing import Any
 
 from hazefield.ops.api.tables import DATE
 from hazefield.pipeline.alerts.episodes import Level
+from hazefield.pipeline.alerts.faults import OF_A_STATION
 from hazefield.storage import outbox
-from hazefield.workers.alerting.held import HELD_DELIVERY
 from hazefield.workers.project import Project
 
 COLUMNS = {
@@ -16,16 +16,19 @@ COLUMNS = {
     **dict.fromkeys(["state", "level", "delivery"], "str"),
     "messages": "object",
 }
-WORST_FIRST = ("pending", "expired", "dropped", "sent")
+WORST_FIRST = ("pending", "expired", "unconfirmed", "sent", "dropped")
 
 
 def list_alerts(project: Project, open_or_on: date | None = None) -> list[dict[str, Any]]:
-    """Oldest first. `delivery` is that of the message that fared worst."""
+    """Oldest first. `delivery` is that of the message that fared worst with those still listed."""
     deliveries, messages = defaultdict(list), defaultdict(list)
     with project.database.reading() as transaction:
         records = outbox.records(transaction, open_or_on)
     for row in records.deliveries:
-        about = {name: getattr(row, name) for name in ("recipient", "state", "attempts", "error")}
+        about = {
+            name: getattr(row, name)
+            for name in ("recipient", "entry", "state", "attempts", "error")
+        }
         deliveries[row.alert, row.number].append(about)
     for row in records.messages:
         about = {name: getattr(row, name) for name in ("event", "day", "title", "body", "withheld")}
@@ -39,9 +42,7 @@ def list_alerts(project: Project, open_or_on: date | None = None) -> list[dict[s
             "kind": row.kind,
             "rule": row.rule,
             "zone": row.zone if row.kind == "risk" else None,
-            "station": row.zone or None
-            if row.kind == "health" and row.rule != HELD_DELIVERY
-            else None,
+            "station": row.zone if row.kind == "health" and row.rule in OF_A_STATION else None,
             "date": row.first_day,
             "last_date": row.last_day,
             "cleared_on": row.cleared_on if row.state == "cleared" else None,

@@ -4,16 +4,10 @@ from hazefield.storage import revisions
 from hazefield.storage.database import DatabaseError
 from hazefield.workers.project import Project, opened
 
-__all__ = ["SERVICE_ERRORS", "Project", "check_database", "maps_address", "opened"]
+__all__ = ["SERVICE_ERRORS", "Project", "maps_address", "opened"]
 
 SERVICE_ERRORS = (DatabaseError, OSError)
 """What any request raises when the database or the store fails."""
-
-
-def check_database(project: Project) -> None:
-    """Raise one of the `SERVICE_ERRORS` if the database does not answer."""
-    with project.database.reading() as transaction:
-        transaction.head()
 
 
 def maps_address(project: Project) -> str:

@@ -7,7 +7,7 @@ from hazefield.ops.api.session import Session
 from hazefield.pipeline.base.days import last_day_affected_by
 from hazefield.pipeline.base.errors import InputError
 from hazefield.pipeline.observations.inputs import Decision
-from hazefield.storage import documents, ledger, observations, reports
+from hazefield.storage import deliveries, documents, ledger, observations, reports
 from hazefield.storage.ledger import PRODUCT_STEPS, Step
 from hazefield.workers import grid_history
 from hazefield.workers.project import Project
@@ -66,6 +66,6 @@ def rebuild(session: Session, first: date | None, refit: bool) -> date:
 
 
 def retry(project: Project) -> int:
-    """Returns how many parked or resting jobs were freed."""
+    """Returns how many parked or resting jobs, and messages that were given up, were freed."""
     with project.database.writing() as transaction:
-        return ledger.free_failed(transaction)
+        return ledger.free_failed(transaction) + deliveries.retry(transaction)

@@ -1,13 +1,18 @@
 """What a run changed."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
+from pathlib import Path
 
 from hazefield.ops.api.session import Session
 from hazefield.ops.api.status import frozen_lines, status_of
 from hazefield.pipeline.base.errors import InputError
+from hazefield.pipeline.base.progress import Progress
 from hazefield.storage import revisions
+from hazefield.storage.database import DatabaseError
+from hazefield.workers.health import distress
 
 
 @dataclass(frozen=True)
@@ -25,6 +30,16 @@ class RunReport:
             f"Maps: {self.new} new, {self.revised} revised." if has_changed else "No map changed."
         )
         return f"{maps} Newest: {self.newest_map_file}" if self.newest_map else maps
+
+
+@contextmanager
+def unattended(file: Path, tell: Progress) -> Iterator[None]:
+    """For a run that cron may have started: people are told if the database fails it."""
+    try:
+        yield
+    except DatabaseError as error:
+        distress.raise_alarm(file, error, tell)
+        raise
 
 
 def reported(session: Session, run: Callable[[], None]) -> RunReport:

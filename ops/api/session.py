@@ -1,16 +1,15 @@
 """A project that is open for work in this process, under the guards that every such request has."""
 
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
-from threading import Lock
 
 from hazefield.ops.api.errors import FailureError
 from hazefield.pipeline.base.days import DAY, each_day
 from hazefield.pipeline.base.errors import InputError
 from hazefield.pipeline.base.progress import Progress
-from hazefield.workers.execution import BLAS, EXPECTED_ERRORS, describe
+from hazefield.workers.execution import EXPECTED_ERRORS, describe, one_blas_thread
 from hazefield.workers.presence import serving
 from hazefield.workers.project import Project
 from hazefield.workers.runner import Runner
@@ -66,37 +65,13 @@ class Session:
         return FailureError("\n".join(self.runner.failures.values()))
 
 
-class _OneBlasThread:
-    """The limit is the whole process's, so of sessions that overlap the last one lifts it."""
-
-    def __init__(self) -> None:
-        self._lock = Lock()
-        self._holders = 0
-        self._limit = ExitStack()
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if not self._holders:
-                self._limit.enter_context(BLAS.limit(limits=1))
-            self._holders += 1
-
-    def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._holders -= 1
-            if not self._holders:
-                self._limit.close()
-
-
-_one_blas_thread = _OneBlasThread()
-
-
 @contextmanager
 def working(
     project: Project, progress: Progress, tell: Progress, warn: Callable[[str], None]
 ) -> Iterator[Session]:
     """A session with one BLAS thread, which ends in a `FailureError` if any job failed."""
     session = Session(project, progress, tell, warn, Runner(project, progress, tell))
-    with _one_blas_thread:
+    with one_blas_thread:
         yield session
     if session.runner.failures:
         raise session.failure()

@@ -3,11 +3,15 @@
 import time
 from collections.abc import Iterator
 from datetime import UTC, date, datetime
+from pathlib import Path
 from typing import Any
 
+from hazefield.pipeline.config.project_file import read_settings
 from hazefield.pipeline.observations.completeness import day_due
-from hazefield.storage import documents, leases, ledger, outbox, revisions, versions
+from hazefield.storage import deliveries, documents, leases, ledger, outbox, revisions, versions
 from hazefield.storage.database import Row, Transaction
+from hazefield.workers.health.checks import error_of
+from hazefield.workers.health.judgement import Health, database_fault, judge
 from hazefield.workers.ingest.held import held_deliveries, stations_reporting
 from hazefield.workers.ingest.problems import grids_in_use, input_problems, kept_rows
 from hazefield.workers.project import Project
@@ -25,6 +29,7 @@ def status_of(project: Project) -> Status:
         return {
             "project": project.name,
             "simulated": project.settings.simulated,
+            "health": judge(transaction, project).document(with_details=True),
             "first_day": head.first_day,
             "last_day": head.last_day,
             "newest_map": newest.day if newest else None,
@@ -42,7 +47,7 @@ def status_of(project: Project) -> Status:
             "failing": [job for job in jobs if job["state"] == "failing"],
             "parked": [job for job in jobs if job["state"] == "parked"],
             "open_alerts": len(outbox.open_alerts(transaction)),
-            "undelivered_messages": len(outbox.undelivered(transaction)),
+            "undelivered_messages": deliveries.count_waiting(transaction),
             "grids": grids_in_use(transaction),
             "unusable_inputs": unusable,
             "held": list(map(str, held)),
@@ -55,6 +60,13 @@ def status_of(project: Project) -> Status:
                 if row.last_success
             },
         }
+
+
+def without_database(file: Path, error: Exception) -> Status:
+    """All that can be said while the database fails."""
+    settings, health = read_settings(file), Health([database_fault(error)])
+    about = {"project": settings.name, "simulated": settings.simulated}
+    return about | {"health": health.document(with_details=True)}
 
 
 def problems_of(project: Project) -> list[str]:
@@ -85,8 +97,7 @@ def _why_late(head: Row, due: date) -> str:
 
 def _job(row: Row) -> Status:
     held = leases.is_held(row, time.time())
-    abandoned = "its worker died, or stalled past its lease" if row.owner and not held else None
-    error = abandoned or row.error
+    error = error_of(row)
     return {
         "step": row.step,
         "from": None if row.batch == ledger.NO_DAY else row.batch,

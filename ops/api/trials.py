@@ -1,5 +1,7 @@
 """Send a trial message to everyone who would be told of an alert."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from hazefield.ops.api.errors import FailureError
@@ -7,6 +9,7 @@ from hazefield.pipeline.base.errors import InputError
 from hazefield.pipeline.base.progress import Progress
 from hazefield.pipeline.config.project_file import read_settings
 from hazefield.workers.alerting.notifier import DeliveryError, send
+from hazefield.workers.alerting.people import people_of
 
 
 def send_trial(file: Path, tell: Progress) -> None:
@@ -15,12 +18,22 @@ def send_trial(file: Path, tell: Progress) -> None:
     if not settings.recipients:
         raise InputError(f"{file}: nobody is notified. Add `notify` to a rule, or to [health].")
     body = f"This is a trial message from the project {settings.name}. No action is needed."
-    failures = []
-    for label, recipient in settings.recipients.items():
-        try:
-            send(recipient, f"Test: hazefield alerts for {settings.name}", body)
-            tell(f"Sent to {label}.")
-        except DeliveryError as error:
-            failures.append(str(error))
+    failures: list[str] = []
+    for entry in settings.recipients.values():
+        people = []
+        with _noting(failures):
+            people = people_of(entry)
+        for person in people:
+            with _noting(failures):
+                send(person.route, person.name, f"Test: hazefield alerts for {settings.name}", body)
+                tell(f"Sent to {person.name}.")
     if failures:
         raise FailureError("\n".join(failures))
+
+
+@contextmanager
+def _noting(failures: list[str]) -> Iterator[None]:
+    try:
+        yield
+    except DeliveryError as error:
+        failures.append(str(error))

@@ -38,12 +38,15 @@ def run(
     console: Console, file: Path, through: date | None, publish_from: date | None, dry_run: bool
 ) -> None:
     """Bring the project up to date in this process."""
-    with options.running(file, console) as session:
-        if not dry_run:
-            run_and_report(session, lambda: session.run(through, publish_from))
-            return
-        from hazefield.ops.api import dry_runs
+    from hazefield.ops.api.runs import unattended
 
+    if not dry_run:
+        with unattended(file, console.tell), options.running(file, console) as session:
+            run_and_report(session, lambda: session.run(through, publish_from))
+        return
+    from hazefield.ops.api import dry_runs
+
+    with options.running(file, console) as session:
         found = dry_runs.dry_run(session, through, publish_from)
     console.print(*delivery_lines(found.deliveries), *found.effects, "Nothing was stored.")
 
@@ -83,18 +86,37 @@ def retry(console: Console, file: Path) -> None:
 @click.pass_obj
 def status(console: Console, file: Path, is_json: bool) -> None:
     """Show what is done, late or failed, and why."""
-    from hazefield.ops.api.projects import opened
-    from hazefield.ops.api.status import status_of
+    from hazefield.ops.api.projects import SERVICE_ERRORS, opened
+    from hazefield.ops.api.status import status_of, without_database
 
-    with opened(file) as project:
-        found = status_of(project)
-    console.json(found) if is_json else console.print(*_status_lines(found))
+    try:
+        with opened(file) as project:
+            found = status_of(project)
+    except SERVICE_ERRORS as error:
+        found = without_database(file, error)
+        console.json(found) if is_json else console.print(*_health_lines(found, ""))
+        raise
+    state = list(_state_lines(found))
+    console.json(found) if is_json else console.print(
+        *_health_lines(found, "\n".join(state)), *state
+    )
 
 
-def _status_lines(status: dict[str, Any]) -> Iterator[str]:
+def _health_lines(status: dict[str, Any], said_below: str) -> Iterator[str]:
+    health, simulated = status["health"], " (SIMULATED data)" * status["simulated"]
+    yield f"Project {status['project']}{simulated}"
+    yield f"Health: {health['verdict']}"
+    for fault in health["faults"]:
+        yield f"Fault ({fault['cause']}): {fault['text']} {fault['remedy']}"
+        details = fault["details"][-LISTED_AT_MOST:]
+        yield from (f"  {detail}" for detail in details if detail not in said_below)
+    for notice in health["notices"]:
+        yield f"To check ({notice['rule']}): {notice['text']} {notice['remedy']}"
+
+
+def _state_lines(status: dict[str, Any]) -> Iterator[str]:
     from hazefield.ops.api.status import frozen_lines
 
-    yield f"Project {status['project']}" + (" (SIMULATED data)" if status["simulated"] else "")
     if status["last_day"]:
         yield f"Data: {status['first_day']} to {status['last_day']}"
     if status["newest_map"]:
@@ -121,8 +143,6 @@ def _status_lines(status: dict[str, Any]) -> Iterator[str]:
         name = f"{job['step']} from {job['from']}" if job["from"] else job["step"]
         error = f", attempt {job['attempts']}: {job['error']}" if job["error"] else ""
         yield f"{job['state'].capitalize()}: {name}{error}"
-    if status["parked"]:
-        yield "`hazefield retry` frees the parked steps."
     yield from frozen_lines(status)
     yield from (f"Unusable: {problem}" for problem in status["unusable_inputs"])
     for title, key in (("Held", "held"), ("Kept", "kept_rows"), ("Rejected", "rejected_rows")):

@@ -16,6 +16,8 @@ from hazefield.workers import memory
 if TYPE_CHECKING:
     from celery import Celery
 
+    from hazefield.ops.api.served import ServedProject
+
 port = click.option("--port", type=click.IntRange(1, 65535), default=8000, show_default=True)
 host = click.option("--host", default="127.0.0.1", show_default=True, help="The address to bind.")
 concurrency = click.option("--concurrency", type=click.IntRange(1), help="Default: one per core.")
@@ -46,6 +48,22 @@ def _celery_app(files: Sequence[Path]) -> "Celery":
     # Celery leaves logging alone when this signal has a receiver.
     setup_logging.connect(lambda **_: None, weak=False)
     return make_app(files, broker_url())
+
+
+def _served(files: Sequence[Path], logger: logging.Logger) -> list["ServedProject"]:
+    """Each opened once, which migrates it. A broken database stops no other project."""
+    from hazefield.ops.api.projects import SERVICE_ERRORS
+    from hazefield.ops.api.served import ServedProject
+    from hazefield.ops.api.session import message_of
+    from hazefield.workers.project import files_by_name
+
+    projects = [ServedProject(file) for file in files_by_name(files).values()]
+    for project in projects:
+        try:
+            project.open(seconds=None)
+        except SERVICE_ERRORS as error:
+            logger.error("%s", message_of(error), extra={"project": project.name})
+    return projects
 
 
 @click.command()
@@ -95,16 +113,15 @@ def beat(files: Sequence[Path], pulse: Path | None) -> None:
 @port
 @host
 def serve(files: Sequence[Path], port: int, host: str) -> None:
-    """Serve the page, its API, /metrics and /healthz."""
+    """Serve the page, its API, /metrics, /healthz and /readyz."""
     with _service("web") as logger:
         import uvicorn
 
         from hazefield.ops.supervisor import check_port
         from hazefield.ops.web.app import make_app
-        from hazefield.workers.project import files_by_name, open_project
 
         check_port(host, port)
-        app = make_app([open_project(file) for file in files_by_name(files).values()])
+        app = make_app(_served(files, logger))
         logger.info("Serving http://%s:%d/", host, port)
         uvicorn.run(app, host=host, port=port, log_config=None, access_log=False)
 
@@ -117,12 +134,8 @@ def serve(files: Sequence[Path], port: int, host: str) -> None:
 def up(files: Sequence[Path], port: int, host: str, concurrency: int | None) -> None:
     """Run Redis, a worker, the beat and the web server, until Ctrl-C."""
     from hazefield.ops.supervisor import check_port, supervise
-    from hazefield.workers.project import files_by_name, opened
 
     check_port(host, port)
-    for file in files_by_name(files).values():
-        with opened(file):
-            pass
     projects = [argument for file in files for argument in ("-c", str(file))]
     commands = {
         "worker": [
@@ -133,7 +146,9 @@ def up(files: Sequence[Path], port: int, host: str, concurrency: int | None) -> 
         "beat": ["beat", *projects],
         "web server": ["serve", *projects, "--host", host, "--port", str(port)],
     }
-    with _service("up"):
+    with _service("up") as logger:
+        for project in _served(files, logger):
+            project.close()
         supervise(commands)
 
 

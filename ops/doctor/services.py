@@ -13,6 +13,7 @@ from redis import RedisError
 
 from hazefield.ops.api.status import Status, status_of
 from hazefield.ops.doctor.findings import Finding, State, span
+from hazefield.pipeline.alerts.faults import Cause
 from hazefield.pipeline.base.errors import InputError
 from hazefield.pipeline.config.settings import Settings
 from hazefield.storage import changes
@@ -22,8 +23,8 @@ from hazefield.storage.objects import FolderStore, Store
 from hazefield.workers import addresses, identity, project
 from hazefield.workers.queue.broker import broker_url, impatient_client
 
-SILENT_BEATS = 40
-SILENT_WITHOUT_BROKER = 27 * 3600
+OF_WORKERS = (Cause.DATABASE, Cause.BROKER, Cause.BEAT, Cause.STOPPED)
+DETAILS_SHOWN = 3
 
 
 class Services:
@@ -111,32 +112,25 @@ class Services:
             yield State.WARNING, "no run or worker is on record"
             return
         is_served = bool(os.environ.get("HAZEFIELD_BROKER_URL"))
-        limit = SILENT_BEATS * project.poll_seconds() if is_served else SILENT_WITHOUT_BROKER
-        last = self.status["last_success"].get("ingest")
-        age = max(time.time() - last.timestamp(), 0) if last else None
-        if age is not None and age < limit:
-            yield State.OK, f"the feeds were last looked at {span(age)} ago"
-        elif running := self.status["running"]:
-            yield State.OK, f"busy with {running[0]['step']}"
-        else:
-            seen = "never" if age is None else f"last {span(age)} ago"
+        if faults := [f for f in self.status["health"]["faults"] if f["cause"] in OF_WORKERS]:
             state = State.FAILED if is_served else State.WARNING
-            yield state, f"the feeds are not being looked at ({seen}). Start a beat and a worker."
+            yield from ((state, _words(fault)) for fault in faults)
+        elif last := self.status["last_success"].get("ingest"):
+            age = max(time.time() - last.timestamp(), 0)
+            yield State.OK, f"the feeds were last looked at {span(age)} ago"
+        else:
+            yield State.WARNING, "no look at the feeds has succeeded yet"
 
     def steps(self) -> Iterator[Finding]:
-        """The jobs that are parked or failing, the unusable inputs, and a late map."""
+        """The other faults of the judgement of health. A parked step fails the check."""
         if not (status := self.status):
             return
-        found = [
-            *(
-                (State.FAILED, f"{job['step']} is parked: {job['error']}. Mend it, then `retry`.")
-                for job in status["parked"]
-            ),
-            *((State.WARNING, f"{j['step']} is failing: {j['error']}") for j in status["failing"]),
-            *((State.WARNING, problem) for problem in status["unusable_inputs"]),
-            *([(State.WARNING, status["late"])] if status["late"] else []),
-        ]
-        yield from found or [(State.OK, f"the newest map is of {status['newest_map']}")]
+        parked = [f"The step {job['step']} is parked." for job in status["parked"]]
+        yield from [
+            (State.FAILED if fault["text"] in parked else State.WARNING, _words(fault))
+            for fault in status["health"]["faults"]
+            if fault["cause"] not in OF_WORKERS
+        ] or [(State.OK, f"the newest map is of {status['newest_map']}")]
 
     def web(self, urls: Sequence[str]) -> Iterator[Finding]:
         """Whether each address answers with success. Credentials and queries are not shown."""
@@ -160,6 +154,10 @@ class Services:
         """When any step last succeeded, in seconds since the epoch, or 0 if none has."""
         times = self.status["last_success"].values() if self.status else ()
         return max((moment.timestamp() for moment in times), default=0.0)
+
+
+def _words(fault: Status) -> str:
+    return " ".join([fault["text"], *fault["details"][:DETAILS_SHOWN], fault["remedy"]])
 
 
 def nearest_folder(path: Path) -> Path:

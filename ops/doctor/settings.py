@@ -6,7 +6,8 @@ from pathlib import Path
 
 from hazefield.ops.doctor.findings import Finding, State
 from hazefield.pipeline.config.settings import Settings
-from hazefield.workers.alerting.notifier import DeliveryError, address_of
+from hazefield.workers.alerting.notifier import DeliveryError
+from hazefield.workers.alerting.people import people_of, resolve
 from hazefield.workers.ingest.sources import matching
 
 
@@ -36,12 +37,15 @@ def files(file: Path, settings: Settings, has_run: Callable[[], bool]) -> Iterat
 def recipients(settings: Settings) -> Iterator[Finding]:
     """Whether each recipient's address is set and well formed. Nothing is sent."""
     if not settings.recipients:
-        yield State.WARNING, "nobody is told of alerts. Add `notify` to a rule, and to [health]."
-        return
-    for label, entry in settings.recipients.items():
+        yield State.WARNING, "nobody is told of alerts. Add `notify` to a rule."
+    try:
+        resolve(settings.health.heartbeat or "")
+    except DeliveryError as error:
+        yield State.WRONG, str(error)
+    for entry in settings.recipients.values():
         try:
-            address_of(entry)
+            people = people_of(entry)
         except DeliveryError as error:
             yield State.WRONG, str(error)
         else:
-            yield State.OK, f"{label}; `alerts test` sends it a trial"
+            yield State.OK, f"{', '.join(p.name for p in people)}; `alerts test` sends a trial"

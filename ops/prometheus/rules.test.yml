@@ -16,62 +16,69 @@ tests:
               runbook: docs/runbook.md#hazefielddown
   - interval: 1m
     input_series:
-      - series: 'hazefield_database_up{project="p"}'
-        values: 1x30
-      - series: 'hazefield_broker_up{project="p"}'
-        values: 1x9 0x20
+      - series: 'hazefield_faults{project="p",cause="broker"}'
+        values: 0x9 1x40
     alert_rule_test:
-      - {alertname: HazefieldServiceDown, eval_time: 12m}
+      - {alertname: HazefieldServiceDown, eval_time: 10m}
       - alertname: HazefieldServiceDown
-        eval_time: 16m
+        eval_time: 12m
         exp_alerts:
-          - exp_labels: {project: p, severity: critical}
+          - exp_labels: {project: p, cause: broker, severity: critical}
             exp_annotations:
-              summary: The database or Redis does not answer.
+              summary: The database, the object store or Redis fails.
               runbook: docs/runbook.md#hazefieldservicedown
   - interval: 1m
     input_series:
-      - series: 'hazefield_last_success_timestamp_seconds{project="p",step="ingest"}'
-        values: 0+60x10 600x20
-      - series: 'hazefield_poll_interval_seconds{project="p"}'
-        values: 15x31
+      - series: 'hazefield_faults{project="p",cause="not-running"}'
+        values: 0x9 1x40
     alert_rule_test:
-      - {alertname: HazefieldNotRunning, eval_time: 19m}
+      - {alertname: HazefieldNotRunning, eval_time: 10m}
       - alertname: HazefieldNotRunning
-        eval_time: 21m
+        eval_time: 12m
         exp_alerts:
-          - exp_labels: {project: p, severity: critical}
+          - exp_labels: {project: p, cause: not-running, severity: critical}
             exp_annotations:
-              summary: Nothing has looked at the feeds for 40 beats. The beat or the workers have stopped.
+              summary: The beat or the workers have stopped, so the feeds are not being read.
               runbook: docs/runbook.md#hazefieldnotrunning
-  - interval: 5m
+  - interval: 1m
     input_series:
-      - series: 'hazefield_newest_data_timestamp_seconds{project="p"}'
-        values: 0x500
+      - series: 'hazefield_faults{project="p",cause="silent-feed"}'
+        values: 0x9 1x40
     alert_rule_test:
-      - {alertname: HazefieldFeedSilent, eval_time: 35h}
+      - {alertname: HazefieldFeedSilent, eval_time: 14m}
       - alertname: HazefieldFeedSilent
-        eval_time: 37h
+        eval_time: 16m
         exp_alerts:
-          - exp_labels: {project: p, severity: critical}
+          - exp_labels: {project: p, cause: silent-feed, severity: critical}
             exp_annotations:
-              summary: By noon there was still no reading for yesterday.
+              summary: A feed has not delivered a day that is due.
               runbook: docs/runbook.md#hazefieldfeedsilent
-  - interval: 5m
+  - interval: 1m
     input_series:
-      - series: 'hazefield_newest_map_timestamp_seconds{project="p"}'
-        values: 0x500
-      - series: 'hazefield_newest_data_timestamp_seconds{project="p"}'
-        values: 0x450 86400x50
+      - series: 'hazefield_faults{project="p",cause="late-map"}'
+        values: 0x9 1x40
     alert_rule_test:
-      - {alertname: HazefieldMapLate, eval_time: 37h}
+      - {alertname: HazefieldMapLate, eval_time: 39m}
       - alertname: HazefieldMapLate
-        eval_time: 39h
+        eval_time: 41m
         exp_alerts:
-          - exp_labels: {project: p, severity: critical}
+          - exp_labels: {project: p, cause: late-map, severity: critical}
             exp_annotations:
               summary: There are readings for a day that is overdue, but no map.
               runbook: docs/runbook.md#hazefieldmaplate
+  - interval: 1m
+    input_series:
+      - series: 'hazefield_faults{project="p",cause="failing-step"}'
+        values: 0x9 1x40
+    alert_rule_test:
+      - {alertname: HazefieldStepFailing, eval_time: 14m}
+      - alertname: HazefieldStepFailing
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {project: p, cause: failing-step, severity: warning}
+            exp_annotations:
+              summary: A step keeps failing.
+              runbook: docs/runbook.md#hazefieldstepfailing
   - interval: 1m
     input_series:
       - series: 'hazefield_parked_steps{project="p",step="publish"}'
@@ -87,59 +94,85 @@ tests:
               runbook: docs/runbook.md#hazefieldstepparked
   - interval: 1m
     input_series:
-      - series: 'hazefield_undelivered_alerts{project="p"}'
-        values: 1x5 0x5 2x30
+      - series: 'hazefield_faults{project="p",cause="lost-product"}'
+        values: 0x9 1x40
     alert_rule_test:
-      - {alertname: HazefieldAlertsUndelivered, eval_time: 20m}
-      - alertname: HazefieldAlertsUndelivered
-        eval_time: 30m
+      - {alertname: HazefieldProductLost, eval_time: 14m}
+      - alertname: HazefieldProductLost
+        eval_time: 16m
         exp_alerts:
-          - exp_labels: {project: p, severity: critical}
+          - exp_labels: {project: p, cause: lost-product, severity: critical}
             exp_annotations:
-              summary: An alert has not reached its recipient.
+              summary: A published file has gone, and has not been put back.
+              runbook: docs/runbook.md#hazefieldproductlost
+  - interval: 1m
+    input_series:
+      - series: 'hazefield_faults{project="p",cause="undelivered"}'
+        values: 0x9 1x40
+    alert_rule_test:
+      - {alertname: HazefieldAlertsUndelivered, eval_time: 14m}
+      - alertname: HazefieldAlertsUndelivered
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {project: p, cause: undelivered, severity: critical}
+            exp_annotations:
+              summary: An alert has not reached one of its recipients.
               runbook: docs/runbook.md#hazefieldalertsundelivered
   - interval: 1m
     input_series:
-      - series: 'hazefield_unusable_inputs{project="p"}'
-        values: 1x40
+      - series: 'hazefield_faults{project="p",cause="unusable-input"}'
+        values: 0x9 1x40
     alert_rule_test:
-      - {alertname: HazefieldInputUnusable, eval_time: 20m}
+      - {alertname: HazefieldInputUnusable, eval_time: 14m}
       - alertname: HazefieldInputUnusable
-        eval_time: 35m
+        eval_time: 16m
         exp_alerts:
-          - exp_labels: {project: p, severity: warning}
+          - exp_labels: {project: p, cause: unusable-input, severity: warning}
             exp_annotations:
               summary: A file, a feed or a setting cannot be used.
               runbook: docs/runbook.md#hazefieldinputunusable
   - interval: 1m
     input_series:
-      - series: 'hazefield_held_deliveries{project="p"}'
-        values: 0x9 1x20
+      - series: 'hazefield_faults{project="p",cause="rejected-rows"}'
+        values: 0x9 1x40
     alert_rule_test:
-      - {alertname: HazefieldDeliveryHeld, eval_time: 12m}
-      - alertname: HazefieldDeliveryHeld
-        eval_time: 20m
+      - {alertname: HazefieldRowsRejected, eval_time: 14m}
+      - alertname: HazefieldRowsRejected
+        eval_time: 16m
         exp_alerts:
-          - exp_labels: {project: p, severity: critical}
+          - exp_labels: {project: p, cause: rejected-rows, severity: warning}
+            exp_annotations:
+              summary: Rows of a recent file were rejected.
+              runbook: docs/runbook.md#hazefieldrowsrejected
+  - interval: 1m
+    input_series:
+      - series: 'hazefield_faults{project="p",cause="held-delivery"}'
+        values: 0x9 1x40
+    alert_rule_test:
+      - {alertname: HazefieldDeliveryHeld, eval_time: 14m}
+      - alertname: HazefieldDeliveryHeld
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {project: p, cause: held-delivery, severity: critical}
             exp_annotations:
               summary: A delivery cannot be true, and is not on the maps.
               runbook: docs/runbook.md#hazefielddeliveryheld
-  - interval: 5m
+  - interval: 1m
     input_series:
-      - series: 'hazefield_stations_reporting{project="p"}'
-        values: 40x11 30x96 20x96
+      - series: 'hazefield_faults{project="p",cause="silent-stations"}'
+        values: 0x9 1x40
     alert_rule_test:
-      - {alertname: HazefieldStationsMissing, eval_time: 8h}
+      - {alertname: HazefieldStationsMissing, eval_time: 14m}
       - alertname: HazefieldStationsMissing
-        eval_time: 16h
+        eval_time: 16m
         exp_alerts:
-          - exp_labels: {project: p, severity: warning}
+          - exp_labels: {project: p, cause: silent-stations, severity: warning}
             exp_annotations:
-              summary: Far fewer stations report than in the last two weeks.
+              summary: Over a third of the usual stations are silent.
               runbook: docs/runbook.md#hazefieldstationsmissing
   - interval: 5m
     input_series:
-      - series: 'hazefield_open_alerts{project="p",kind="health"}'
+      - series: 'hazefield_notices{project="p",rule="station-shift"}'
         values: 0x60
       - series: 'hazefield_interval_coverage_ratio{project="p"}'
         values: 0.95x24 0.7x36
@@ -150,7 +183,7 @@ tests:
         exp_alerts:
           - exp_labels: {project: p, severity: warning}
             exp_annotations:
-              summary: A health alert is open, or the model's intervals do not fit its errors.
+              summary: A station needs a look, or the model's intervals do not fit its errors.
               runbook: docs/runbook.md#hazefieldmodelunhealthy
   - interval: 1m
     input_series:

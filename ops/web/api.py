@@ -13,6 +13,7 @@ from hazefield.ops.api import series
 from hazefield.ops.api.errors import AbsentError
 from hazefield.ops.api.projects import Project
 from hazefield.ops.api.published import map_of
+from hazefield.ops.api.served import ServedProject
 from hazefield.ops.plots.scales import layer_named
 from hazefield.ops.web import documents
 
@@ -21,11 +22,15 @@ MOST_SERIES_DAYS = 3 * 366
 router = APIRouter(prefix="/api/projects")
 
 
-def project_named(request: Request, project: str) -> Project:
-    projects: dict[str, Project] = request.app.state.projects
+def served_named(request: Request, project: str) -> ServedProject:
+    projects: dict[str, ServedProject] = request.app.state.projects
     if project not in projects:
         raise AbsentError(f"There is no such project. This server has {', '.join(projects)}.")
     return projects[project]
+
+
+def project_named(request: Request, project: str) -> Project:
+    return served_named(request, project).open()
 
 
 Named = Annotated[Project, Depends(project_named)]
@@ -41,6 +46,12 @@ def projects(request: Request) -> list[documents.Listing]:
 def overview(named: Named) -> documents.Overview:
     """The days that have a map, the layers, and how the runs stand."""
     return documents.overview_of(named)
+
+
+@router.get("/{project}/health")
+def health(served: Annotated[ServedProject, Depends(served_named)]) -> dict[str, Any]:
+    """The verdict, with each fault's cause and remedy. It answers even if the database does not."""
+    return served.health().document(with_details=False)
 
 
 @router.get("/{project}/days/{day}")

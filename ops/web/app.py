@@ -16,7 +16,8 @@ from prometheus_client.exposition import choose_encoder
 
 from hazefield import __version__
 from hazefield.ops.api.errors import AbsentError
-from hazefield.ops.api.projects import SERVICE_ERRORS, Project, check_database
+from hazefield.ops.api.projects import SERVICE_ERRORS
+from hazefield.ops.api.served import ServedProject
 from hazefield.ops.metrics import ProjectCollector
 from hazefield.ops.web import api, downloads
 from hazefield.ops.web.documents import listing_of
@@ -30,7 +31,7 @@ HEADERS = {
 }
 
 
-def make_app(projects: Sequence[Project]) -> FastAPI:
+def make_app(projects: Sequence[ServedProject]) -> FastAPI:
     # The stock documentation pages would load scripts from elsewhere.
     app = FastAPI(title="hazefield", version=__version__, docs_url=None, redoc_url=None)
     app.state.projects = {project.name: project for project in projects}
@@ -55,8 +56,15 @@ def make_app(projects: Sequence[Project]) -> FastAPI:
     @app.get("/healthz", response_class=PlainTextResponse)
     def healthz() -> str:
         for project in projects:
-            check_database(project)
+            project.open()
         return "ok\n"
+
+    @app.get("/readyz")
+    def readyz(request: Request, project: str | None = None) -> Response:
+        """Each project's health, or the one's. 503 if there is any fault."""
+        asked = [api.served_named(request, project)] if project else projects
+        found = {each.name: each.health().document(with_details=False) for each in asked}
+        return JSONResponse(found, 200 if all(h["is_ready"] for h in found.values()) else 503)
 
     @app.get("/metrics", response_class=PlainTextResponse)
     def metrics(request: Request) -> Response:
@@ -68,12 +76,14 @@ def make_app(projects: Sequence[Project]) -> FastAPI:
         request: Request,
         project: str | None = None,
         _: Annotated[date | None, Query(alias="date")] = None,
-    ) -> str:
-        name = api.project_named(request, project).name if project else projects[0].name
+    ) -> Response:
+        served = api.served_named(request, project) if project else projects[0]
         listings = {each.name: listing_of(each) for each in projects}
-        return templates.get_template("page.html").render(
-            shown=listings[name], projects=listings.values()
+        shown = listings[served.name]
+        html = templates.get_template("page.html").render(
+            shown=shown, projects=listings.values(), health=served.health()
         )
+        return HTMLResponse(html, 200 if shown.is_open else 503)
 
     return app
 

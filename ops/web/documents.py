@@ -16,9 +16,12 @@ from hazefield.ops.api.explanation import revisions_of
 from hazefield.ops.api.health import health_by_day
 from hazefield.ops.api.landscape import coast_in
 from hazefield.ops.api.projects import Project
+from hazefield.ops.api.served import OUTAGES, ServedProject
 from hazefield.ops.api.status import status_of
 from hazefield.ops.api.tables import records
 from hazefield.ops.plots.scales import Layer, layers_of, pollutant_label
+from hazefield.pipeline.alerts.episodes import Subject
+from hazefield.pipeline.alerts.faults import is_fault
 from hazefield.pipeline.base.errors import InputError
 from hazefield.pipeline.compliance.standards import limits_of
 from hazefield.pipeline.covariates.coast import window_around
@@ -37,17 +40,17 @@ class Listing:
     simulated: bool
     newest_map: date | None
     stations: list[str]
+    is_open: bool  # its database answers
 
 
-def listing_of(project: Project) -> Listing:
-    settings = project.settings
-    return Listing(
-        project.name,
-        pollutant_label(settings),
-        settings.simulated,
-        published.newest_mapped(project),
-        monitors.station_list(project).names,
-    )
+def listing_of(served: ServedProject) -> Listing:
+    about = served.name, pollutant_label(served.settings), served.settings.simulated
+    try:
+        project = served.open()
+        newest, stations = published.newest_mapped(project), monitors.station_list(project).names
+    except OUTAGES:
+        return Listing(*about, None, [], is_open=False)
+    return Listing(*about, newest, stations, is_open=True)
 
 
 @dataclass(frozen=True)
@@ -65,22 +68,13 @@ class Overview:
 
 def overview_of(project: Project) -> Overview:
     status, settings = status_of(project), project.settings
-    faults = [f"Late: {status['late']}."] if status["late"] else []
-    jobs = status["parked"] + status["failing"]
-    faults += dict.fromkeys(f"The step {job['step']} is {job['state']}." for job in jobs)
-    if status["unusable_inputs"]:
-        faults.append(f"Unusable inputs: {len(status['unusable_inputs'])}.")
-    if status["held"]:
-        faults.append(f"Deliveries held, because they cannot be true: {len(status['held'])}.")
-    if status["undelivered_messages"]:
-        faults.append(f"Undelivered messages: {status['undelivered_messages']}.")
     last = status["last_success"].get("publish")
     return Overview(
         published.mapped_days(project),
         [forecast.day for forecast in published.forecasts(project)],
         settings.main_threshold,
         layers_of(settings),
-        faults,
+        [fault["text"] for fault in status["health"]["faults"]],
         sum(step.get("days", 0) for step in status["pending"] if step["step"] == "publish"),
         status["stations_reporting"],
         status["stations_listed"],
@@ -220,14 +214,15 @@ def day_report_of(project: Project, shown: Map) -> DayReport:
 
 
 def alerts_of(project: Project, day: date | None) -> list[dict[str, Any]]:
-    """Without who was told."""
+    """Without who was told, and without the text about a fault, which names files and people."""
+
+    def shown(alert: dict[str, Any]) -> dict[str, Any]:
+        is_private = is_fault(Subject(alert["kind"], alert["rule"], ""))
+        messages = [
+            {"day": m["day"], "title": m["title"], "body": "" if is_private else m["body"]}
+            for m in alert["messages"]
+        ]
+        return alert | {"messages": messages}
+
     newest_first = reversed(list_alerts(project, open_or_on=day or date.min))
-    return [
-        alert
-        | {
-            "messages": [
-                {key: m[key] for key in ("day", "title", "body")} for m in alert["messages"]
-            ]
-        }
-        for alert in sorted(newest_first, key=lambda alert: alert["kind"] != "risk")
-    ]
+    return sorted(map(shown, newest_first), key=lambda alert: alert["kind"] != "risk")

@@ -79,7 +79,8 @@ def risk_signal(rule: Rule, zone: ZoneDay) -> Signal | None:
         level = Level.EXPECTED
     is_only_forecast = level == Level.EXPECTED and 2 * standing["single_day"] < rule.probability
     about = {"mean": zone["mean"], "zone_km2": zone["area_km2"], "readings": zone["readings"]}
-    return Signal(level, {**standing, **about, "missing": zone["missing"]}, is_only_forecast)
+    stations = {"below": zone.get("below", []), "missing": zone["missing"]}
+    return Signal(level, {**standing, **about, **stations}, is_only_forecast)
 
 
 def episodes(

@@ -7,12 +7,14 @@ from datetime import date
 from typing import Any
 
 from hazefield.pipeline.alerts.episodes import Episode, Subject
+from hazefield.pipeline.alerts.health_wording import health_lines, topic_of
 from hazefield.pipeline.base.days import DAY
 from hazefield.pipeline.base.pollutants import POLLUTANTS
 from hazefield.pipeline.config.alerts import Rule
 from hazefield.pipeline.config.settings import Settings
 
 STATIONS_NAMED = 8
+ENDINGS = ("cleared", "retracted")
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,10 @@ def word(subject: Subject, episode: Episode, event: str, settings: Settings, id:
         topic = f"{POLLUTANTS[settings.pollutant].label} {subject.rule} in {subject.zone}"
         details = _risk(rule, episode) if rule else []
     else:
-        topic, details = _health(subject, episode)
+        topic, details = (
+            topic_of(subject),
+            health_lines(subject, episode) if event not in ENDINGS else [],
+        )
     if event == "cleared":
         headline = f"Cleared: {topic}"
         details = [f"It lasted from {episode.first} to {episode.last}; clear on {episode.cleared}."]
@@ -91,9 +96,15 @@ def valid_day(episode: Episode) -> date:
 def _risk(rule: Rule, episode: Episode) -> list[str]:
     facts: Mapping[str, Any] = episode.facts
     source = f", forecast from the readings of {episode.last}" if facts["lead"] else ""
-    since = f"; the episode began on {episode.first}" if episode.first < episode.last else ""
+    began = f"; the episode began on {episode.first}"
+    since = (
+        f"{began} or earlier"
+        if facts.get("may_be_older")
+        else began * (episode.first < episode.last)
+    )
     chance = "over 99%" if facts["probability"] > 0.99 else f"{facts['probability']:.0%}"
     observations = [f"{name} {value:g}" for name, value in facts["readings"]]
+    observations += (f"{name} <{limit:g}" for name, limit in facts.get("below", ()))
     return [
         f"When: {valid_day(episode)}{source}{since}.",
         f"How likely: {chance} that {_condition(rule, facts)}.",
@@ -102,39 +113,4 @@ def _risk(rule: Rule, episode: Episode) -> list[str]:
         f"Zone mean on {episode.last}, in µg/m³: {_amount(facts['mean'])}.",
         f"Stations on {episode.last}, in µg/m³: {_some(observations) or 'none reported'}.",
         *([f"Stations missing: {_some(facts['missing'])}."] if facts["missing"] else []),
-    ]
-
-
-def _health(subject: Subject, episode: Episode) -> tuple[str, list[str]]:
-    if subject.rule == "silent-feed":
-        return "the feeds are silent", [
-            f"The deadline has passed, with no reading for {episode.first} or any later day.",
-            "No map is made until one does. Check the feeds, and `hazefield status`.",
-        ]
-    if subject.rule == "held-delivery":
-        others = len(episode.facts["versions"]) - 1
-        return f"{subject.zone} is held", [
-            episode.facts["text"],
-            *(
-                [f"{others} more files of its feed are held; `hazefield files` lists them."]
-                * (others > 0)
-            ),
-        ]
-    if subject.rule == "variance":
-        return "the model's errors have grown", [
-            f"In the two weeks to {episode.last}, its errors had {episode.facts['ratio']:.2f} "
-            "times the variance that it expects.",
-            "Look for faulty monitors or an unusual episode; if it lasts, refit the model.",
-        ]
-    if subject.rule == "calibration-drift":
-        return f"monitor {subject.zone} is drifting", [
-            f"By {episode.last} it read {episode.facts['drift']:+.0%} off its usual relation to "
-            "the references.",
-            "Have it checked. `hazefield calibrated --report` shows its bias over time.",
-        ]
-    direction = "higher" if episode.facts["shift"] > 0 else "lower"
-    return f"station {subject.zone} has shifted", [
-        f"In the days to {episode.last} it kept reading {direction} than its past and the other "
-        "stations suggest.",
-        "Have the monitor checked. `hazefield flag exclude` takes it out of the maps.",
     ]

@@ -35,6 +35,12 @@ def _is_a_recipient(entry: str) -> str:
     return entry
 
 
+def _is_a_web_address(entry: str) -> str:
+    if not re.fullmatch(r"env:\w+|https?://.+|https?#[0-9a-f]{8}", entry):
+        raise ValueError('it is no web address. Start it with https://, or give "env:VARIABLE"')
+    return entry
+
+
 def label_of(recipient: str) -> str:
     """What stands for a recipient wherever it is stored or shown: a URL may hold a password."""
     scheme, is_url, _ = recipient.partition("://")
@@ -105,6 +111,8 @@ class AlertSettings(Section):
 
 
 class HealthSettings(Section):
-    """`[health]`: who is told of faults in the model, the monitors and the feeds."""
+    """`[health]`: who is told of faults, what is called after a good night, and what has ended."""
 
-    notify: Recipients = ()
+    notify: Recipients | None = None  # by default, the recipients of the rules
+    heartbeat: Annotated[str, AfterValidator(_is_a_web_address)] | None = None
+    retired: tuple[Text, ...] = ()  # feeds' paths and stations' codes

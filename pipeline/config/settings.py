@@ -209,6 +209,8 @@ class Settings(Section):
         for section in (body.get("health", {}), *body["alerts"].get("rules", [])):
             if "notify" in section:
                 section["notify"] = [label_of(recipient) for recipient in section["notify"]]
+        if self.health.heartbeat:
+            body["health"]["heartbeat"] = label_of(self.health.heartbeat)
         return body
 
     @model_validator(mode="after")
@@ -227,8 +229,23 @@ class Settings(Section):
     @property
     def recipients(self) -> dict[str, str]:
         """Each entry of any `notify`, by its label."""
-        entries = [*self.health.notify, *(entry for r in self.alerts.rules for entry in r.notify)]
-        return {label_of(entry): entry for entry in entries}
+        lists = [self.health.notify or (), *(rule.notify for rule in self.alerts.rules)]
+        return {label_of(entry): entry for entries in lists for entry in entries}
+
+    @property
+    def entries(self) -> dict[str, str]:
+        """The `recipients` and the heartbeat's address: all that is stored only as a label."""
+        heartbeat = self.health.heartbeat
+        return self.recipients | ({label_of(heartbeat): heartbeat} if heartbeat else {})
+
+    def audience(self, kind: str, rule: str = "") -> list[str]:
+        """The labels of the entries that are told of a "risk" rule's alerts, or of "health"."""
+        if kind == "health" and self.health.notify is not None:
+            entries = list(self.health.notify)
+        else:
+            rules = (r for r in self.rules if kind == "health" or r.name == rule)
+            entries = [entry for each in rules for entry in each.notify]
+        return list(dict.fromkeys(map(label_of, entries)))
 
     @property
     def zone(self) -> ZoneInfo:

@@ -13,7 +13,7 @@ from itertools import pairwise
 from hazefield.ops.api import requests
 from hazefield.ops.api.session import working
 from hazefield.pipeline.base.progress import silent
-from hazefield.storage import leases, ledger, outbox, versions
+from hazefield.storage import deliveries, leases, ledger, outbox, versions
 from hazefield.storage.ledger import Step
 from hazefield.workers.project import opened
 from hazefield.workers.scheduling.readiness import set_publish_from
@@ -79,7 +79,7 @@ def deliver_if_ready(feed, project):
         is_ready = (
             is_fitted(feed, transaction)
             and len(ledger.pending(transaction)) < BACKLOG
-            and not outbox.undelivered(transaction)
+            and not deliveries.waiting(transaction)
         )
         if is_ready:
             feed.deliver()
@@ -111,9 +111,9 @@ def assert_values_arrived(feed, project):
 def assert_messages_arrived(project, inbox, kills):
     """Returns how many were queued."""
     with project.database.reading() as transaction:
-        _, messages, deliveries = outbox.records(transaction)
-    assert {row.state for row in deliveries} == {"sent"}
-    keys = {(row.alert, row.number) for row in deliveries}
+        _, messages, to_people = outbox.records(transaction)
+    assert {row.state for row in to_people} == {"sent"}
+    keys = {(row.alert, row.number) for row in to_people}
     queued = [row for row in messages if (row.alert, row.number) in keys]
     assert all(row.body.endswith(outbox.message_id(row.alert, row.number)) for row in queued)
     # Each body ends in its id, so a copy under any other would be one too many here.

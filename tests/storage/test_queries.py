@@ -12,6 +12,7 @@ from hazefield.pipeline.observations.inputs import Verdict
 from hazefield.storage import (
     assessments,
     changes,
+    deliveries,
     documents,
     files,
     layers,
@@ -203,16 +204,19 @@ def test_alerts_are_chosen_with_their_messages_and_deliveries(transaction):
     outbox.save(transaction, "open", subject, Episode(day(5), day(5), Level.OCCURRING, {}), "open")
     message = {"number": 1, "event": "raised", "day": day(0), "at": 0, "title": "", "body": ""}
     for alert in ("ended", "open"):
-        outbox.post(transaction, message | {"alert": alert}, [outbox.CAP_FILE, "duty"])
+        outbox.post(transaction, message | {"alert": alert}, [deliveries.CAP_FILE, "duty"])
     assert outbox.has_alert(transaction, "ended")
     assert not outbox.has_alert(transaction, "other")
-    assert outbox.open_alerts(transaction) == [outbox.open_alert(transaction, subject)]
-    assert outbox.open_alert(transaction, subject._replace(zone="other")) is None
+    assert [row.id for row in outbox.open_alerts(transaction)] == ["open"]
+    assert len(outbox.open_or_among(transaction, ["ended"])) == 2
     assert len(outbox.records(transaction).alerts) == 2
     assert len(outbox.records(transaction, day(1)).alerts) == 2
     records = outbox.records(transaction, day(2))
     assert [row.id for row in records.alerts] == ["open"]
     assert [row.alert for row in records.messages] == ["open"]
     assert [(row.alert, row.recipient) for row in records.deliveries] == [("open", "duty")]
-    outbox.record_attempt(transaction, records.deliveries[0], "sent", None)
-    assert len(outbox.undelivered(transaction)) == 3
+    deliveries.record_attempt(transaction, records.deliveries[0], "pending", "refused")
+    assert [row.alert for row in deliveries.failing(transaction)] == ["open"]
+    deliveries.record_attempt(transaction, records.deliveries[0], "sent", None)
+    assert not deliveries.failing(transaction)
+    assert len(deliveries.waiting(transaction)) == deliveries.count_waiting(transaction) == 3

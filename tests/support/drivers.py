@@ -10,7 +10,7 @@ from celery import Celery
 from click.testing import CliRunner
 
 from hazefield.ops.cli.main import hazefield
-from hazefield.storage import leases, ledger
+from hazefield.storage import leases, ledger, schema
 from hazefield.workers.queue.celery_app import RECONCILE, queue_of
 from support.services import Redis, Service, wait_for
 from support.workspace import Workspace
@@ -41,7 +41,8 @@ class Served:
         self.workspace, self.worker, self.app, self.clock = workspace, worker, app, clock
 
     def night(self, now=None):
-        self.clock.write_text(str(now or time.time()))
+        self.clock.with_suffix(".new").write_text(str(now or time.time()))
+        self.clock.with_suffix(".new").replace(self.clock)
         started, told = time.time(), self.worker.log.stat().st_size
         with self.workspace.open() as project:
 
@@ -53,8 +54,17 @@ class Served:
                     )
                     if is_read and not ledger.pending(transaction):
                         return not leases.jobs(transaction)
-                    if not leases.jobs(transaction):
-                        self.app.send_task(RECONCILE, [project.name], queue=queue_of(project.name))
+                    is_idle = not leases.jobs(transaction)
+                if is_idle:
+                    # As if a poll had gone by.
+                    with project.database.writing() as transaction:
+                        totals = schema.step_totals.c
+                        is_earlier = (
+                            totals.step == "ingest",
+                            totals.last_success - totals.last_seconds <= started,
+                        )
+                        transaction.update(schema.step_totals, *is_earlier, last_success=1)
+                    self.app.send_task(RECONCILE, [project.name], queue=queue_of(project.name))
                 return False
 
             wait_for(is_done, "the worker", seconds=180)
@@ -72,7 +82,7 @@ def served(folder, count):
     files = [word for workspace in workspaces for word in ("-c", workspace.file)]
     command = [sys.executable, Path(__file__).with_name("set_clock.py"), clock, "worker"]
     with Redis(folder) as redis, Celery(broker=redis.url, set_as_current=False) as app:
-        variables = {"HAZEFIELD_BROKER_URL": redis.url, "HAZEFIELD_POLL_SECONDS": "1"}
+        variables = {"HAZEFIELD_BROKER_URL": redis.url, "HAZEFIELD_POLL_SECONDS": "3600"}
         command += ["--concurrency", 1, *files]
         with Service(command, folder / "worker.log", env=os.environ | variables) as worker:
             yield (Served(workspace, worker, app, clock) for workspace in workspaces)

@@ -15,6 +15,7 @@ from click.testing import CliRunner
 
 from hazefield.ops.cli.main import hazefield
 from hazefield.storage import schema
+from hazefield.workers.health.watch import Watch
 from hazefield.workers.project import opened
 from hazefield.workers.queue.celery_app import work_once
 from hazefield.workers.runner import Runner
@@ -35,8 +36,10 @@ def load(content):
 def work_until_idle(project):
     """What a Celery worker does after one beat."""
     work_once(replace(project, poll_seconds=0))
-    while work_once(replace(project, poll_seconds=3600)):
-        pass
+    for _ in range(2):
+        while work_once(replace(project, poll_seconds=3600)):
+            pass
+        Watch(project).look(of_queue=[])
 
 
 @dataclass

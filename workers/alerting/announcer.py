@@ -6,15 +6,18 @@ from datetime import date
 
 from hazefield.pipeline.alerts.cap import Stamp, cap_message
 from hazefield.pipeline.alerts.episodes import Episode, Subject
-from hazefield.pipeline.alerts.wording import word
+from hazefield.pipeline.alerts.faults import OF_A_STATION, is_fault
+from hazefield.pipeline.alerts.wording import ENDINGS, word
 from hazefield.pipeline.base.days import DAY
 from hazefield.pipeline.base.hashing import digest
 from hazefield.pipeline.config.settings import Settings
 from hazefield.storage import outbox
 from hazefield.storage.database import Row, Transaction
-from hazefield.storage.outbox import CAP_FILE, episode_of
+from hazefield.storage.deliveries import CAP_FILE
+from hazefield.storage.outbox import episode_of, subject_of
 
 STALE_AFTER = DAY * 3
+ARCHIVE_AFTER = DAY * 30
 
 
 @dataclass(frozen=True)
@@ -42,9 +45,19 @@ class Announcer:
             self._close(row, "retracted")
             self._announce(row.id, subject, episode_of(row), "retracted")
 
+    def catch_up(self) -> None:
+        """Announce the open alerts that were withheld, as under a wrong clock, and are news now."""
+        rows = outbox.open_alerts(self.transaction)
+        issued = outbox.newest_issued(self.transaction, [row.id for row in rows])
+        for row in (row for row in rows if not _stands(issued.get(row.id))):
+            subject, episode = subject_of(row), episode_of(row)
+            # A fault's own watch does it, with what is true now.
+            if not is_fault(subject) and self._is_news(subject, episode):
+                self._announce(row.id, subject, episode, "raised")
+
     def _close(self, row: Row, state: str) -> None:
         ended = replace(episode_of(row), cleared=row.cleared_on or row.last_day)
-        outbox.save(self.transaction, row.id, outbox.subject_of(row), ended, state)
+        outbox.save(self.transaction, row.id, subject_of(row), ended, state)
 
     def _update(self, subject: Subject, episode: Episode, row: Row | None) -> None:
         id = row.id if row else self._new_id(subject, episode)
@@ -59,8 +72,7 @@ class Announcer:
             self._announce(id, subject, episode, "raised")
             was = "open"
         elif was == "open" and not episode.cleared:
-            told = any(not message.withheld for message in outbox.messages(self.transaction, id))
-            if not told and episode.last > row.last_day and self._is_recent(episode.last):
+            if self._is_untold(id, subject, episode):
                 self._announce(id, subject, episode, "raised")
             elif episode.level > row.level:
                 self._announce(id, subject, episode, "escalated")
@@ -74,31 +86,54 @@ class Announcer:
             id = digest(id)[:16]
         return id
 
-    def _is_recent(self, day: date) -> bool:
-        return day >= self.today - STALE_AFTER
+    def _is_untold(self, id: str, subject: Subject, episode: Episode) -> bool:
+        last = outbox.newest_issued(self.transaction, [id]).get(id)
+        return not _stands(last) and self._is_news(subject, episode)
+
+    def _is_news(self, subject: Subject, episode: Episode) -> bool:
+        """An open alert is news however late it comes, unless it is only an archive's last."""
+        head = self.transaction.head()
+        is_caught_up = (
+            head.last_day and (head.released_through or date.min) >= head.last_day - STALE_AFTER
+        )
+        reach = ARCHIVE_AFTER if is_caught_up else STALE_AFTER
+        return is_fault(subject) or episode.last >= self.today - reach
+
+    def _withheld(
+        self, subject: Subject, episode: Episode, event: str, last: Row | None
+    ) -> str | None:
+        """Why a message is only listed. `last` is the alert's newest that was not."""
+        is_old = (episode.cleared or episode.last) < self.today - STALE_AFTER
+        if event in ENDINGS:
+            if not last:
+                return "its start was not sent"
+            if subject.kind == "health" and subject.rule in OF_A_STATION:
+                return "it needs no action"
+            return "too old to send" if is_old and not _stands(last) else None
+        if episode.cleared:
+            return "too old to send" if is_old else "over before it was known"
+        if event == "raised" and _stands(last):
+            return "its end was not sent"
+        return None if self._is_news(subject, episode) else "too old to send"
 
     def _announce(self, id: str, subject: Subject, episode: Episode, event: str) -> None:
         earlier = outbox.messages(self.transaction, id)
         issued = [message for message in earlier if not message.withheld]
         number = len(earlier) + 1
         day = episode.cleared if event == "cleared" and episode.cleared else episode.last
-        withheld = None
-        if not self._is_recent(day):
-            withheld = "too old to send"
-        elif event == "raised" and episode.cleared:
-            withheld = "over before it was known"
-        elif event in ("cleared", "retracted") and not issued:
-            withheld = "its start was not sent"
+        withheld = self._withheld(subject, episode, event, issued[-1] if issued else None)
         wording = word(subject, episode, event, self.settings, outbox.message_id(id, number))
-        cap, recipients = None, list(self.settings.health.notify)
+        cap, entries = None, self.settings.audience(subject.kind, subject.rule)
         if subject.kind == "risk":
             stamps = [Stamp(outbox.message_id(id, m.number), m.at) for m in issued]
             stamps.append(Stamp(outbox.message_id(id, number), self.now))
             cap = cap_message(subject, episode, event, wording, stamps, self.settings)
-            notify = [
-                r for rule in self.settings.rules if rule.name == subject.rule for r in rule.notify
-            ]
-            recipients = [CAP_FILE, *notify]
+            entries = [CAP_FILE, *entries]
         message = {"alert": id, "number": number, "event": event, "day": day, "at": self.now}
         message |= {"title": wording.title, "body": wording.body, "cap": cap, "withheld": withheld}
-        outbox.post(self.transaction, message, [] if withheld else recipients)
+        outbox.post(self.transaction, message, [] if withheld else entries)
+
+
+def _stands(last: Row | None) -> bool:
+    """Whether the last that people were told is that the alert is open."""
+    return last is not None and last.event not in ENDINGS

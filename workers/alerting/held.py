@@ -3,14 +3,13 @@
 from dataclasses import replace
 
 from hazefield.pipeline.alerts.episodes import Episode, Level, Subject
+from hazefield.pipeline.alerts.faults import Cause
 from hazefield.storage import outbox
 from hazefield.storage.database import Transaction
 from hazefield.storage.outbox import episode_of, subject_of
 from hazefield.workers.alerting.announcer import STALE_AFTER, Announcer
 from hazefield.workers.ingest.held import held_deliveries
 from hazefield.workers.project import Project, stored_settings
-
-HELD_DELIVERY = "held-delivery"
 
 
 def watch_held(transaction: Transaction, project: Project) -> None:
@@ -19,7 +18,7 @@ def watch_held(transaction: Transaction, project: Project) -> None:
     Those that follow it from the same source join it, so that a broken feed sends one message.
     """
     held = {each.version.number: each for each in held_deliveries(transaction)}
-    rows = {row.id: row for row in outbox.open_alerts(transaction) if row.rule == HELD_DELIVERY}
+    rows = {row.id: row for row in outbox.open_alerts(transaction) if row.rule == Cause.HELD}
     rows = {id: row for id, row in rows.items() if row.kind == "health"}
     if not (held or rows):
         return
@@ -41,5 +40,5 @@ def watch_held(transaction: Transaction, project: Project) -> None:
     for source, numbers in new.items():
         first = held[numbers[0]]
         facts = {"source": source, "versions": numbers, "text": str(first)}
-        subject = Subject("health", HELD_DELIVERY, first.version.label)
+        subject = Subject("health", Cause.HELD.value, first.version.label)
         announcer.reconcile(subject, [Episode(today, today, Level.OCCURRING, facts)], [])

@@ -1,52 +1,142 @@
-"""Send one message through apprise. No address reaches an error or a log."""
+"""Send one message to one person through apprise. No URL reaches an error or a log."""
 
 import logging
-import os
+import smtplib
+import socket
+import ssl
+import sys
 import tempfile
+import traceback
+from collections.abc import Iterator, Mapping
+from contextvars import ContextVar
+from dataclasses import dataclass
 from pathlib import Path
-
-from hazefield.pipeline.config.alerts import label_of
+from typing import Any
 
 EXAMPLE = "mailtos://user:password@example.org?smtp=mail.example.org&to=duty@example.org"
+ANSWER_SECONDS = 30
+CONNECT_SECONDS = 10
+# Where http.client and smtplib wait for the answer to a message that they have sent.
+AWAITING_ANSWER = {"getresponse", "data"}
 
 
 class DeliveryError(OSError):
     """The message did not arrive."""
 
 
-def address_of(recipient: str) -> str:
-    """The recipient's URL, which apprise has accepted."""
+class UnreachableError(DeliveryError):
+    """Nor would it for anybody else on that server."""
+
+
+class UnconfirmedError(DeliveryError):
+    """The server was given the whole message, and did not answer. Another try could double it."""
+
+
+@dataclass(frozen=True)
+class Route:
+    """An apprise URL, and the attributes that narrow its service down to one person."""
+
+    url: str
+    narrowed: Mapping[str, Any]
+
+
+_clues: ContextVar[list[BaseException | int]] = ContextVar("clues")
+
+
+class _Listener(logging.Handler):
+    """apprise returns only True or False, but it logs while it handles the exception.
+
+    The text is not kept, since it quotes addresses and the replies of servers.
+    """
+
+    def emit(self, record: logging.LogRecord) -> None:
+        numbers = [n for n in record.args or () if isinstance(n, int) and 300 <= n < 600]
+        _clues.get([]).extend(_chain(sys.exception()) if sys.exception() else numbers)
+
+
+_LISTENER = _Listener()
+
+
+def _chain(error: BaseException | None) -> Iterator[BaseException]:
+    while error:
+        yield error
+        error = error.__context__
+
+
+def service_at(url: str, name: str) -> Any:
+    """apprise's plugin for a URL, with time-outs that allow for a slow server."""
     # It takes 0.1 s or more to import, and most runs send nothing.
     import apprise
 
-    # It logs addresses, and the replies of servers, which may quote them.
-    logging.getLogger("apprise").disabled = True
-    label, url = label_of(recipient), recipient
-    if recipient.startswith("env:") and not (url := os.environ.get(recipient[4:], "")):
-        remedy = "Set it to an address, in the environment of `run` and workers."
-        raise DeliveryError(f"{label}: the variable is not set. {remedy}")
-    if not apprise.Apprise().add(url):
-        raise DeliveryError(f"{label}: the address is no apprise URL. One for mail is {EXAMPLE}")
-    return url
+    logger = logging.getLogger("apprise")
+    logger.handlers, logger.propagate = [_LISTENER], False
+    logger.setLevel(logging.DEBUG)
+    asset = apprise.AppriseAsset(
+        app_id="hazefield", app_desc="hazefield", async_mode=False, service_timeout=0
+    )
+    services = apprise.Apprise(asset=asset)
+    if not services.add(url):
+        raise DeliveryError(f"{name}: the address is no apprise URL. One for mail is {EXAMPLE}")
+    if len(services) > 1:
+        raise DeliveryError(f"{name}: it holds several URLs. Give each an entry of its own.")
+    service: Any = services[0]
+    # Mail has one time-out for everything.
+    connect = ANSWER_SECONDS if url.startswith("mailto") else CONNECT_SECONDS
+    for key, seconds in (("connect", connect), ("read", ANSWER_SECONDS)):
+        # The URL's own `cto` and `rto` are attributes of the instance.
+        vars(service).setdefault(f"socket_{key}_timeout", seconds)
+    return service
 
 
-def send(recipient: str, title: str, body: str, attachment: tuple[str, str] | None = None) -> None:
+def send(
+    route: Route, name: str, title: str, body: str, attachment: tuple[str, str] | None = None
+) -> None:
     """`attachment`, a file name and its text, goes by mail only: chats would show it as noise."""
     import apprise
 
-    label, url = label_of(recipient), address_of(recipient)
-    asset = apprise.AppriseAsset(app_id="hazefield", app_desc="hazefield", async_mode=False)
-    services = apprise.Apprise(url, asset=asset)
+    service = service_at(route.url, name)
+    vars(service).update(route.narrowed, retry=0, optional=False)
+    clues: list[BaseException | int] = []
+    _clues.set(clues)
     with tempfile.TemporaryDirectory(prefix="hazefield-") as folder:
         path = None
-        if attachment and url.startswith("mailto"):
+        if attachment and route.url.startswith("mailto"):
             path = Path(folder) / attachment[0]
             path.write_text(attachment[1], "utf-8")
         # Declared as text, it is escaped for services that take HTML.
         text = apprise.NotifyFormat.TEXT
         kind = apprise.NotifyType.WARNING
-        if not services.notify(
+        if not apprise.Apprise(service, asset=service.asset).notify(
             body, title, kind, body_format=text, attach=str(path) if path else None
         ):
-            cause = "the server could not be reached, or refused the message"
-            raise DeliveryError(f"{label}: {cause}. Check its name, port and password.")
+            error, words = _diagnosis(clues)
+            raise error(f"{name}: {words}")
+
+
+def _diagnosis(clues: list[BaseException | int]) -> tuple[type[DeliveryError], str]:
+    def first(*kinds: type) -> Any:
+        return next((clue for clue in clues if isinstance(clue, kinds)), None)
+
+    errors = [clue for clue in clues if isinstance(clue, BaseException)]
+    places = {f.f_code.co_name for e in errors for f, _ in traceback.walk_tb(e.__traceback__)}
+    if first(TimeoutError) and places & AWAITING_ANSWER:
+        return UnconfirmedError, (
+            "the server was given the message, but did not answer in time. If it has not "
+            "arrived, `hazefield retry` sends it again."
+        )
+    if refused := first(smtplib.SMTPRecipientsRefused):
+        code, _ = next(iter(refused.recipients.values()))
+        return DeliveryError, f"the server refused this mailbox ({code}). Correct or remove it."
+    if first(ssl.SSLCertVerificationError):
+        return UnreachableError, (
+            "the server's certificate is not trusted. Check its name, or set SSL_CERT_FILE "
+            "(for a webhook, REQUESTS_CA_BUNDLE) to the file of your own authority."
+        )
+    if first(smtplib.SMTPAuthenticationError):
+        return UnreachableError, "the server refused the password. Correct it."
+    if first(TimeoutError, ConnectionRefusedError, socket.gaierror):
+        return UnreachableError, "the server could not be reached. Check its name and port."
+    if code := first(int) or getattr(first(smtplib.SMTPResponseException), "smtp_code", None):
+        return DeliveryError, f"the server refused the message ({code}). Check the address."
+    cause = "the server could not be reached, or refused the message"
+    return DeliveryError, f"{cause}. Check its name, port and password."

@@ -20,6 +20,18 @@ def input_problems(transaction: Transaction) -> tuple[list[str], list[str]]:
     return intake["obstacles"] + failed + unusable + refused, intake["strays"] + rejected
 
 
+def rejected_since(transaction: Transaction, since: float) -> list[list[str]]:
+    """The rejected rows of each file that is in use, and was delivered after that time."""
+    sources = (documents.read(transaction, "intake") or {}).get("sources", [])
+    return [
+        row.problems
+        for row in files.problems(transaction, sources)
+        if row.problems and not row.unreadable
+        if (version := file_versions.newest(transaction, row.number))
+        if version.state == "used" and version.at > since
+    ]
+
+
 def kept_rows(transaction: Transaction) -> list[str]:
     """The files whose last version has lost rows that may have been mistakes."""
     sources = (documents.read(transaction, "intake") or {}).get("sources", [])

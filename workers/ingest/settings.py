@@ -9,7 +9,7 @@ from hazefield.pipeline.config.feeds import FeedSettings
 from hazefield.pipeline.config.project_file import read_settings
 from hazefield.pipeline.config.settings import Settings
 from hazefield.pipeline.models.parameters import parse_document
-from hazefield.storage import documents, versions
+from hazefield.storage import documents, outbox, versions
 from hazefield.workers.ingest.settling import unsettle_all
 from hazefield.workers.scheduling import marking
 from hazefield.workers.work import Work
@@ -49,7 +49,9 @@ def store_settings(work: Work, settings: Settings) -> list[int]:
         keys = [
             k for k, _, _ in changed_keys(before, body) if k.split(".")[0] not in WITHOUT_EFFECT
         ]
-        documents.revise(transaction, "settings", body, source, now)
+        if documents.revise(transaction, "settings", body, source, now):
+            for old, new in _renamed_rules(Settings.model_validate(before), settings):
+                outbox.rename_rule(transaction, old, new)
         if documents.revise(transaction, "feeds", feeds, source, now) and feeds_before:
             keys += ["feeds"] if _ranking(feeds) != _ranking(feeds_before) else []
         if any(key.startswith(JUDGING_CLAIMS) for key in keys):
@@ -59,6 +61,19 @@ def store_settings(work: Work, settings: Settings) -> list[int]:
             if transaction.head().released_through:
                 work.tell(f"Changed: {', '.join(keys)}. What that affects is redone, newest first.")
     return [feed["number"] for feed in feeds if feed["listed"]]
+
+
+def _renamed_rules(before: Settings, after: Settings) -> Iterator[tuple[str, str]]:
+    """The old and the new name of each rule that asks the same of the air as it did."""
+    old, new = (
+        {rule.name: rule.model_dump(exclude={"name", "preset", "notify"}) for rule in each.rules}
+        for each in (before, after)
+    )
+    gone = [name for name in old if name not in new]
+    for name in (name for name in new if name not in old):
+        if same := next((other for other in gone if old[other] == new[name]), None):
+            gone.remove(same)
+            yield same, name
 
 
 def _ranking(feeds: Sequence[Feed]) -> list[tuple[int, str]]:

@@ -17,9 +17,10 @@ from redis import RedisError
 
 from hazefield.storage.ledger import NO_DAY, Step
 from hazefield.workers import memory
-from hazefield.workers.execution import EXPECTED_ERRORS, claim_next, describe, perform
+from hazefield.workers.execution import EXPECTED_ERRORS, beside, claim_next, describe, perform
 from hazefield.workers.presence import serving_when_open
 from hazefield.workers.project import Project, files_by_name, open_project, poll_seconds
+from hazefield.workers.queue.lookout import Lookout
 from hazefield.workers.scheduling.planner import Job, Scope, plan
 from hazefield.workers.work import Work
 
@@ -105,7 +106,10 @@ def make_app(files: Sequence[Path], broker: str) -> Celery:
 
     def arrive(**_: object) -> None:
         for name in named:
-            present.enter_context(serving_when_open(partial(project_named, name)))
+            opener = partial(project_named, name)
+            present.enter_context(serving_when_open(opener))
+            lookout = Lookout(name, named[name], opener, broker, queue_of(name))
+            present.enter_context(beside(lookout.keep_watch))
 
     worker_process_init.connect(arrive, weak=False)
     worker_process_shutdown.connect(lambda **_: present.close(), weak=False)

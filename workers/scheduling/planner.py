@@ -24,7 +24,8 @@ NEEDS = {
 }
 """The steps that must be done for the same day."""
 FEEDERS = (Step.ASSIMILATE, Step.PUBLISH, Step.ASSESS)
-NEWS = DAY * 3
+# Far enough back for a message to say when its episode began.
+NEWS = DAY * 14
 BULLETIN_LOOKS_BACK = DAY * 14
 
 

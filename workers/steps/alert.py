@@ -1,11 +1,13 @@
 """The alert step: fold the days' assessments and health into episodes."""
 
 from collections import defaultdict
-from collections.abc import Container, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Container, Mapping, Sequence
+from dataclasses import dataclass, replace
 from datetime import date
+from functools import partial
 
 from hazefield.pipeline.alerts.episodes import (
+    Episode,
     Level,
     Signal,
     Signals,
@@ -13,17 +15,17 @@ from hazefield.pipeline.alerts.episodes import (
     episodes,
     risk_signal,
 )
+from hazefield.pipeline.alerts.faults import is_fault
 from hazefield.pipeline.base.days import DAY, each_day
 from hazefield.pipeline.config.alerts import MOST_DAYS
 from hazefield.pipeline.config.settings import Settings
-from hazefield.pipeline.verification import health, innovations
+from hazefield.pipeline.verification import health, high_stations, innovations
+from hazefield.pipeline.verification.high_stations import Rejected
 from hazefield.storage import assessments, ledger, observations, outbox, reports
 from hazefield.storage.database import Row, Transaction
 from hazefield.storage.ledger import Step
 from hazefield.storage.outbox import episode_of, subject_of
 from hazefield.workers.alerting.announcer import Announcer
-from hazefield.workers.alerting.held import HELD_DELIVERY
-from hazefield.workers.alerting.silence import SILENT_FEED
 from hazefield.workers.snapshot import Snapshot
 from hazefield.workers.work import Work
 
@@ -45,12 +47,17 @@ def alert(work: Work) -> None:
     with project.database.reading() as transaction:
         assessed = assessments.between(transaction, since - DAY * MOST_DAYS)
         reported = reports.between(transaction, since - health.LOOK_BACK)
-        behind = {row.day for row in ledger.pending(transaction) if row.step == Step.ASSIMILATE}
+        rejected = _rejected(transaction, reported, since - DAY * MOST_DAYS)
+        pending = ledger.pending(transaction)
+    behind = {row.day for row in pending if row.step == Step.ASSIMILATE}
+    has_unjudged_past = any(
+        row.step in (Step.ASSESS, Step.ALERT) and row.day == since - DAY for row in pending
+    )
     evidence = {"risk": _risk(assessed, settings)}
     # Health is judged against the weeks before. A backfill comes back to it once it has them.
     lacking = behind - {row.day for row in reported}
     if not any(since - health.LOOK_BACK <= day < since for day in lacking):
-        evidence["health"] = _health(reported)
+        evidence["health"] = _health(reported, rejected, settings)
     observed = {row.day for row in reported if row.errors["station"]}
     unobserved = set(each_day(since - DAY * MOST_DAYS, project.today())) - observed
     clear_days = {rule.name: rule.clear_days for rule in settings.rules}
@@ -60,7 +67,7 @@ def alert(work: Work) -> None:
         for row in outbox.reaching(transaction, since):
             recorded[subject_of(row)].append(row)
         subjects = {*recorded, *(s for known in evidence.values() for s in known.signals)}
-        for subject in sorted(s for s in subjects if s.kind in evidence and not _is_watched(s)):
+        for subject in sorted(s for s in subjects if s.kind in evidence and not is_fault(s)):
             rows, known = recorded[subject], evidence[subject.kind]
             carried = next(
                 (episode_of(r) for r in rows if r.first_day < since and r.state != "retracted"),
@@ -72,14 +79,25 @@ def alert(work: Work) -> None:
             upheld = _upheld(transaction, rows, since, unobserved)
             signals = {**known.signals.get(subject, {}), **upheld}
             through = max([known.through, *upheld])
-            found = episodes(signals, since, through, patience, carried, unobserved)
+            fold = partial(episodes, signals, since, through, patience, unobserved=unobserved)
+            found = fold(carried)
+            if found and has_unjudged_past and not carried:
+                found = _unsure_of_start(found, fold, since)
             announcer.reconcile(subject, found, rows)
         work.finish(transaction, work.days, snapshot.as_of)
 
 
-def _is_watched(subject: Subject) -> bool:
-    """Whether ingest looks after it, since no day's step would notice."""
-    return subject.kind == "health" and subject.rule in (SILENT_FEED.rule, HELD_DELIVERY)
+def _unsure_of_start(
+    found: Sequence[Episode], fold: Callable[[Episode], Sequence[Episode]], since: date
+) -> list[Episode]:
+    """Mark the episode that one from before `since` would have run on into."""
+    (earlier, *_) = fold(Episode(since - DAY, since - DAY, Level.NONE, {}))
+    return [
+        replace(each, facts={**each.facts, "may_be_older": True})
+        if each.overlaps(earlier)
+        else each
+        for each in found
+    ]
 
 
 def _upheld(
@@ -108,9 +126,21 @@ def _risk(assessed: Sequence[Row], settings: Settings) -> Evidence:
     return Evidence(signals, assessed[-1].day if assessed else date.min)
 
 
-def _health(reported: Sequence[Row]) -> Evidence:
-    if not any(row.errors["station"] for row in reported):
-        return Evidence({}, reported[-1].day if reported else date.min)
-    errors = {row.day: row.errors for row in reported}
-    signals = health.health_signals(innovations.Record.of(errors)) | health.drift_signals(errors)
-    return Evidence(signals, reported[-1].day)
+def _rejected(transaction: Transaction, reported: Sequence[Row], first: date) -> Rejected:
+    """The stations and values that were left out as impossible or as outliers."""
+    found = {}
+    for row in (row for row in reported if row.day >= first):
+        if names := [v["station"] for v in row.verdicts if v["rule"] in high_stations.RULES]:
+            table = observations.resolved(transaction, row.day, row.day)
+            table = table[table["station"].isin(names)]
+            found[row.day] = list(zip(table["station"], table["value"].tolist(), strict=True))
+    return found
+
+
+def _health(reported: Sequence[Row], rejected: Rejected, settings: Settings) -> Evidence:
+    signals = high_stations.high_signals(rejected, settings.reference_level)
+    if any(row.errors["station"] for row in reported):
+        errors = {row.day: row.errors for row in reported}
+        signals |= health.health_signals(innovations.Record.of(errors))
+        signals |= health.drift_signals(errors)
+    return Evidence(signals, reported[-1].day if reported else date.min)

@@ -11,7 +11,6 @@ from hazefield.pipeline.observations.instruments import calibration_notes
 from hazefield.pipeline.spatial.stations import Station
 from hazefield.storage import documents
 from hazefield.workers.alerting.held import watch_held
-from hazefield.workers.alerting.silence import watch_feeds
 from hazefield.workers.downloads import schedule
 from hazefield.workers.ingest import covariates, feeds, geography, grid, settling, stations, zones
 from hazefield.workers.ingest import settings as project_file
@@ -30,7 +29,6 @@ def ingest_and_release(work: Work) -> None:
         now = datetime.fromtimestamp(work.project.clock(), UTC)
         if due := readiness.last_day_due(transaction, now):
             readiness.release(transaction, due)
-        watch_feeds(transaction, work.project)
     repair_when_due(work)
 
 

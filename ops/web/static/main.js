@@ -4,8 +4,13 @@ import { byId, html, set } from "./dom.js";
 import * as panels from "./panels.js";
 
 const api = `api/projects/${encodeURIComponent(document.body.dataset.project)}`;
-const REFRESH_MS = 300_000;
+const REFRESH_MS = 300_000, HEALTH_MS = 15_000;
 const NO_PLACE = { station: null, lon: null, lat: null };
+const UNKNOWN_HEALTH = {
+  verdict: "Needs attention",
+  faults: [{ cause: "server", text: "The server does not answer, so this page may be out of date.", remedy: "Start `hazefield serve`, or check the network." }],
+  notices: [],
+};
 const answers = new Map();
 let overview, days, map, turn = 0;
 
@@ -15,8 +20,8 @@ function get(path, query) {
   return answers.get(url);
 }
 
-async function request(url) {
-  const reply = await fetch(url).catch(() => null);
+async function request(url, options) {
+  const reply = await fetch(url, options).catch(() => null);
   if (reply?.ok) return reply.json();
   answers.delete(url);
   const refusal = await reply?.json().catch(() => null);
@@ -129,5 +134,17 @@ async function start() {
   addEventListener("popstate", () => show().catch(complain));
 }
 
-load().catch(complain);
-setInterval(() => load().catch(complain), REFRESH_MS);
+// A verdict that cannot be renewed is withdrawn.
+async function showHealth() {
+  const health = await request(`${api}/health`, { signal: AbortSignal.timeout(HEALTH_MS) }).catch(() => UNKNOWN_HEALTH);
+  panels.showHealth(health);
+  const isAway = health.faults.some(({ cause }) => cause === "database" || cause === "server");
+  if ("closed" in document.body.dataset && !isAway) location.reload();
+}
+
+showHealth();
+setInterval(showHealth, HEALTH_MS);
+if (!("closed" in document.body.dataset)) {
+  load().catch(complain);
+  setInterval(() => load().catch(complain), REFRESH_MS);
+}

@@ -3,11 +3,12 @@
 import { chart } from "./chart.js";
 import { byId, fillSection, html, number, percent, set } from "./dom.js";
 
-const ROWS_SHOWN = 6, ALERTS_SHOWN = 3;
+const ROWS_SHOWN = 6, ALERTS_SHOWN = 3, NOTICES_SHOWN = 2;
 const PRODUCTS = { daily: "Daily map", forecast: "Forecast", risk: "Smoothed risk", summary: "Year to date" };
 const FORMATS = { nc: "NetCDF", tif: "GeoTIFF", csv: "CSV", geojson: "GeoJSON" };
 
 const note = (text) => html("p", { class: "note" }, text);
+const withCode = (text) => text.split("`").map((part, n) => (n % 2 ? html("code", {}, part) : part));
 const stress = (text, isBad) => html("span", { class: isBad && "bad" }, text);
 const moment = (iso) => `${iso.slice(0, 10)} ${iso.slice(11, 16)}`;
 const more = (items, content, open = false) =>
@@ -66,15 +67,26 @@ export function showAlerts(alerts, opened, actions) {
   fillSection("alerts", "Alerts", items.slice(0, ALERTS_SHOWN), more(rest, rest, rest.some((item) => item.open)), !items.length && note("None is open, and none held on this day."));
 }
 
-export function showSystem({ faults, pending_days, stations_reporting, stations_listed, last_published }, report) {
-  set(byId("verdict"), { hidden: false, class: faults.length > 0 && "bad" });
-  byId("verdict").textContent = faults.length ? "Needs attention" : "Running well";
+export function showHealth({ verdict, faults, notices }) {
+  set(byId("verdict"), { class: faults.length ? "bad" : notices.length > 0 && "doubtful" });
+  byId("verdict").textContent = verdict;
+  const item = (isBad) => ({ text, remedy }) => [html("p", { class: isBad && "bad" }, text), note(withCode(remedy))];
+  const rest = notices.slice(NOTICES_SHOWN);
+  fillSection(
+    "health",
+    verdict,
+    faults.map(item(true)),
+    notices.slice(0, NOTICES_SHOWN).map(item(false)),
+    more(rest, rest.map(item(false)), byId("health").querySelector("details")?.open),
+  );
+  byId("health").hidden = !faults.length && !notices.length;
+}
+
+export function showSystem({ pending_days, stations_reporting, stations_listed, last_published }, report) {
   const { coverage, variance_ratio, bias } = report?.health ?? {};
   fillSection(
     "system",
-    "Runs and health",
-    faults.map((fault) => html("p", { class: "bad" }, fault)),
-    faults.length && note("“hazefield status” has the details."),
+    "Runs and model",
     table(null, [
       ["Last published", last_published ? moment(last_published) : "never"],
       ["Maps waiting", number(pending_days)],

@@ -1,18 +1,23 @@
 """What the page shows beside a map is what the commands say."""
 
 import json
+from contextlib import closing
 
 import pandas as pd
 import pytest
 from fastapi.testclient import TestClient
 
 import hazefield
+from hazefield.ops.api.served import ServedProject
 from hazefield.ops.web.app import make_app
 from support.simulation import day
 
 
 def report_of(workspace, number):
-    with workspace.open() as project, TestClient(make_app([project])) as client:
+    with (
+        closing(ServedProject(workspace.file)) as project,
+        TestClient(make_app([project])) as client,
+    ):
         return client.get(f"/api/projects/test/days/{day(number)}/report").json()
 
 

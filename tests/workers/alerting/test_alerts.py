@@ -2,62 +2,25 @@
 
 import json
 import threading
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import UTC, date, datetime, timedelta
 from xml.etree import ElementTree
 
-import numpy as np
 import pandas as pd
 import pytest
 import shapely
 
-from support import simulation
-from support.inbox import Inbox
+from support.nights import deliver, morning_after, nights, risk
 from support.services import hazefield, wait_for
 from support.simulation import day
 from support.workspace import real_workspace
 
 CAP = "{urn:oasis:names:tc:emergency:cap:1.2}"
-STATIONS = simulation.scattered(8)
 HOSTILE = '<b>Città</b> & "co"\r\nBcc: other@example.org'
-
-
-def morning_after(on):
-    return datetime.combine(on + timedelta(1), time(8), UTC).timestamp()
-
-
-def risk(workspace):
-    return [alert for alert in workspace.json("alerts") if alert["kind"] == "risk"]
-
-
-def deliver(workspace, on, level, name=None):
-    values = level * np.linspace(0.95, 1.05, len(STATIONS))
-    rows = pd.DataFrame({"date": on, "station": STATIONS["station"], "value": values.round(1)})
-    workspace.write(f"incoming/{name or on}.csv", rows)
-
-
-@pytest.fixture
-def inbox():
-    with Inbox() as servers:
-        yield servers
-
-
-@pytest.fixture
-def watched(workspace, parameters, inbox):
-    workspace.pin(parameters).write("stations.csv", STATIONS)
-    return workspace.configure(
-        alerts={"rules": [{"name": "high-risk", "notify": [inbox.hook_url]}]}
-    )
-
-
-def nights(workspace, levels, first=0):
-    for number, level in enumerate(levels, first):
-        deliver(workspace, day(number), level)
-        workspace.run(now=morning_after(day(number)))
 
 
 def test_an_episode_is_raised_once_escalated_once_and_cleared_with_hysteresis(watched, inbox):
     inbox.start_hook()
-    nights(watched, [20, 20, 70, 75, 25, 70, 140, 150, 20])
+    nights(watched.configure(health={"notify": []}), [20, 20, 70, 75, 25, 70, 140, 150, 20])
     assert [alert["state"] for alert in risk(watched)] == ["open"]
     nights(watched, [20, 20], first=9)
     watched.run(now=morning_after(day(10))).command("rebuild")
@@ -87,19 +50,20 @@ def test_a_correction_retracts_an_alert_and_another_brings_it_back(watched, inbo
     assert len(risk(watched)) == 1
 
 
-def test_calm_air_and_a_backfill_send_nothing(watched, inbox):
+@pytest.mark.parametrize(("today", "open_one"), [(11, "sent"), (40, "withheld")])
+def test_a_backfill_sends_only_what_is_open_and_an_archive_nothing(watched, inbox, today, open_one):
     inbox.start_hook()
+    watched.configure(health={"notify": []})
     nights(watched, [20, 25, 22])
     assert watched.json("alerts") == []
     for number, level in enumerate([80, 80, 20, 20, 20, 90], 3):
         deliver(watched, day(number), level)
-    watched.run(now=morning_after(day(11)))
+    watched.run(now=morning_after(day(today)))
     assert [(a["state"], a["delivery"]) for a in risk(watched)] == [
         ("cleared", "withheld"),
-        ("open", "withheld"),
+        ("open", open_one),
     ]
-    assert not inbox.hooks
-    assert not watched.files("products/alerts")
+    assert len(inbox.hooks) == len(watched.files("products/alerts")) == (open_one == "sent")
 
 
 def test_a_forecast_raises_before_the_rule_holds(watched, inbox):
@@ -171,16 +135,6 @@ def test_a_kill_during_delivery_raises_nothing_twice(watched, inbox, tmp_path):
     watched.command("restore", tmp_path / "backup")
     watched.run()
     assert len(inbox.hooks) == 2
-
-
-def test_a_silent_feed_raises_a_health_alert(watched, inbox):
-    inbox.start_hook()
-    nights(watched.configure(health={"notify": [inbox.hook_url]}), [20])
-    watched.work(morning_after(day(1)) - 2 * 3600)
-    assert not inbox.hooks
-    watched.work(morning_after(day(1))).work(morning_after(day(2)))
-    nights(watched, [20], first=2)
-    assert inbox.titles == ["Alert: the feeds are silent", "Cleared: the feeds are silent"]
 
 
 def test_a_shifted_monitor_raises_a_health_alert_night_by_night(pinned, network):
