@@ -44,7 +44,8 @@ def recipients(settings: Settings) -> Iterator[Finding]:
         yield State.WRONG, str(error)
     for entry in settings.recipients.values():
         try:
-            people = people_of(entry)
+            for person in (people := people_of(entry)):
+                person.route.check(person.name)
         except DeliveryError as error:
             yield State.WRONG, str(error)
         else:

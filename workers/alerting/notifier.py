@@ -38,6 +38,12 @@ class Route:
 
     url: str
     narrowed: Mapping[str, Any]
+    is_well_formed: bool = True
+
+    def check(self, name: str) -> None:
+        """Refuse a mailbox that was mistyped."""
+        if not self.is_well_formed:
+            raise DeliveryError(f"{name}: this is no mail address. Correct or remove it.")
 
 
 _clues: ContextVar[list[BaseException | int]] = ContextVar("clues")
@@ -94,6 +100,7 @@ def send(
     """`attachment`, a file name and its text, goes by mail only: chats would show it as noise."""
     import apprise
 
+    route.check(name)
     service = service_at(route.url, name)
     vars(service).update(route.narrowed, retry=0, optional=False)
     clues: list[BaseException | int] = []

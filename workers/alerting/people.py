@@ -1,6 +1,7 @@
 """The people behind the entries of `notify`. One URL may name several, who fail separately."""
 
 import os
+import re
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
@@ -63,14 +64,24 @@ def people_of(entry: str) -> list[Person]:
 
 
 def _mailboxes(service: Any, url: str, label: str) -> list[Person]:
-    copied = [(service.names.get(box, False), box) for box in sorted(service.cc | service.bcc)]
+    from apprise.utils.parse import is_email
+
+    boxes = {box: name for name, box in service.targets}
+    boxes |= {box: service.names.get(box, False) for box in sorted(service.cc | service.bcc)}
+    # apprise passes over a mistyped address without a word, and sometimes over those after it.
+    parts = service.parse_url(url)
+    after_semicolons = [key for key in parts["qsd"] if "@" in key]
+    copied = (parts["qsd"].get(key, "") for key in ("cc", "bcc"))
+    for text in (*parts["targets"], *after_semicolons, *copied):
+        words = re.findall(r"[^\s,;<>\"]+", text)
+        boxes = {word: False for word in words if "@" in word or "<" not in text} | boxes
     return [
         Person(
             f"mail#{digest(box.casefold())[:8]}",
             f"{box} ({label})",
-            Route(url, {"targets": [(name, box)], "cc": set(), "bcc": set()}),
+            Route(url, {"targets": [(name, box)], "cc": set(), "bcc": set()}, bool(is_email(box))),
         )
-        for name, box in (*service.targets, *copied)
+        for box, name in boxes.items()
     ]
 
 

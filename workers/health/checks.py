@@ -208,17 +208,18 @@ def _products(situation: Situation) -> Iterator[Fault]:
         )
 
 
+def _is_told_elsewhere(situation: Situation, job: Row, error: str) -> bool:
+    if job.step == Step.DELIVER and _unreached(situation):
+        return True
+    if not job.error and job.attempts == 1 and watches.by_worker(situation.transaction):
+        return True  # its worker died once: another takes over, or none is running
+    return set(error.splitlines()) <= set("\n".join(situation.unusable).splitlines())
+
+
 def _steps(situation: Situation) -> Iterator[Fault]:
     failing: dict[str, list[Row]] = defaultdict(list)
     for job in situation.jobs:
-        error = error_of(job)
-        is_told_elsewhere = (
-            any(row.recipient != CAP_FILE for row in deliveries.failing(situation.transaction))
-            if job.step == Step.DELIVER
-            else error
-            and set(error.splitlines()) <= set("\n".join(situation.unusable).splitlines())
-        )
-        if error and not is_told_elsewhere:
+        if (error := error_of(job)) and not _is_told_elsewhere(situation, job, error):
             failing[job.step].append(job)
     for step, jobs in failing.items():
         is_parked = any(job.parked for job in jobs)
@@ -273,8 +274,12 @@ def _map(situation: Situation) -> Iterator[Fault]:
     )
 
 
+def _unreached(situation: Situation) -> list[Row]:
+    return [row for row in deliveries.failing(situation.transaction) if row.recipient != CAP_FILE]
+
+
 def _recipients(situation: Situation) -> Iterator[Fault]:
-    failing = [r for r in deliveries.failing(situation.transaction) if r.recipient != CAP_FILE]
+    failing = _unreached(situation)
     for entry in dict.fromkeys(row.entry for row in failing):
         errors = {row.recipient: row.error for row in failing if row.entry == entry}
         yield Fault(

@@ -75,7 +75,8 @@ class Watch:
 
     def _silent_parts(self, now: Situation, before: Mapping[FaultKey, Fault]) -> list[Fault]:
         newest = changes.newest(now.transaction)
-        key = newest, now.due, self.project.clock() // SILENCE_JUDGED_EVERY_SECONDS
+        last_day = now.transaction.head().last_day
+        key = newest, last_day, now.due, self.project.clock() // SILENCE_JUDGED_EVERY_SECONDS
         if key != self._silence[0]:
             self._silence = key, list(silent_parts(now, before))
         return self._silence[1]

@@ -9,7 +9,7 @@ import pytest
 
 from hazefield.pipeline.config.alerts import label_of
 from hazefield.storage import schema
-from hazefield.workers.alerting.notifier import DeliveryError, service_at
+from hazefield.workers.alerting.notifier import DeliveryError, send, service_at
 from hazefield.workers.alerting.people import people_of
 from hazefield.workers.runner import Runner
 from support.inbox import Inbox
@@ -227,5 +227,23 @@ def test_the_targets_of_a_chat_are_people_and_a_slow_server_is_allowed_for():
     assert first.key != second.key == again.key
     assert "abcdefg" not in f"{first} {first.name}"
     assert service_at("json://127.0.0.1/", "").request_timeout == (10, 30)
-    with pytest.raises(DeliveryError, match="no mail address"):
-        people_of(f"mailto://127.0.0.1?from={BOSS}&to={DUTY},gone@")
+
+
+@pytest.mark.parametrize(
+    ("query", "mistyped"),
+    [
+        (f"to={DUTY},gone@,{BOSS}", ["gone@"]),
+        (
+            f"to={DUTY};gone@example,{BOSS}&cc=gone.example.org",
+            ["gone@example", "gone.example.org"],
+        ),
+        (f"to=Doe, J <{DUTY}>, {BOSS}", []),
+    ],
+)
+def test_a_mistyped_mailbox_is_refused_and_hides_no_other(query, mistyped):
+    people = people_of(f"mailto://127.0.0.1?from=maps@example.org&{query}")
+    names = {person.name.partition(" ")[0]: person for person in people}
+    assert sorted(names) == sorted([DUTY, BOSS, *mistyped])
+    for name in mistyped:
+        with pytest.raises(DeliveryError, match="no mail address"):
+            send(names[name].route, name, "", "")
