@@ -14,7 +14,7 @@ route:
 inhibit_rules:
   # Late maps and silent feeds follow from these, and need no page of their own.
   - source_matchers: [alertname=~"HazefieldServiceDown|HazefieldNotRunning"]
-    target_matchers: [alertname=~"HazefieldMapLate|HazefieldFeedSilent"]
+    target_matchers: [alertname=~"HazefieldMapLate|HazefieldFeedSilent|HazefieldStationsMissing"]
     equal: [project]
 receivers:
   - name: mail

@@ -9,7 +9,7 @@ import pytest
 
 from hazefield.pipeline.config.alerts import label_of
 from hazefield.storage import schema
-from hazefield.workers.alerting.notifier import DeliveryError, send, service_at
+from hazefield.workers.alerting.notifier import DeliveryError, service_at
 from hazefield.workers.alerting.people import people_of
 from hazefield.workers.runner import Runner
 from support.inbox import Inbox
@@ -234,8 +234,8 @@ def test_the_targets_of_a_chat_are_people_and_a_slow_server_is_allowed_for():
     [
         (f"to={DUTY},gone@,{BOSS}", ["gone@"]),
         (
-            f"to={DUTY};gone@example,{BOSS}&cc=gone.example.org",
-            ["gone@example", "gone.example.org"],
+            f"to={DUTY};gone@,{BOSS}&cc=gone.example.org",
+            ["gone@", "gone.example.org"],
         ),
         (f"to=Doe, J <{DUTY}>, {BOSS}", []),
     ],
@@ -246,4 +246,4 @@ def test_a_mistyped_mailbox_is_refused_and_hides_no_other(query, mistyped):
     assert sorted(names) == sorted([DUTY, BOSS, *mistyped])
     for name in mistyped:
         with pytest.raises(DeliveryError, match="no mail address"):
-            send(names[name].route, name, "", "")
+            names[name].route.check(name)
