@@ -90,11 +90,11 @@ def test_a_file_that_has_gone_loses_its_problems_and_is_read_again_if_unreadable
     files.save(transaction, replace(partly, name="b.csv", unreadable=True, problems=["all"]))
     files.save(transaction, partly)
     files.save(transaction, replace(partly, source="feed:2"))
-    assert files.problems(transaction, ["feed:1"]) == [(False, ["a row"]), (True, ["all"])]
+    assert files.problems(transaction, ["feed:1"]) == [(1, False, ["a row"]), (1, True, ["all"])]
     files.set_signature(transaction, "feed:1", "a.csv", "touched")
     files.forget_problems(transaction, "feed:1", ["a.csv", "b.csv"])
     assert [row.signature for row in files.of_source(transaction, "feed:1")] == ["touched", ""]
-    assert files.problems(transaction, ["feed:1"]) == [(False, [])] * 2
+    assert files.problems(transaction, ["feed:1"]) == [(1, False, [])] * 2
     (other,) = files.of_source(transaction, "feed:2")
     assert (other.signature, other.problems) == ("size", ["a row"])
 

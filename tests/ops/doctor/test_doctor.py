@@ -6,7 +6,7 @@ import pytest
 
 from hazefield.pipeline.spatial import radial_sums
 from hazefield.storage import extras
-from hazefield.workers.alerting.notifier import address_of
+from hazefield.workers.alerting.people import people_of
 from support.services import free_ports
 from support.simulation import day
 
@@ -54,7 +54,7 @@ def test_a_bare_mail_address_is_answered_with_an_example_that_works(
     said = workspace.command(*command, status=2 if command == ["doctor"] else 1).output
     assert "officer@" not in said
     monkeypatch.setenv("DUTY", example := re.search(r"mailtos://\S+", said)[0])
-    assert address_of("env:DUTY") == example
+    assert [person.route.url for person in people_of("env:DUTY")] == [example]
 
 
 def test_a_missing_extra_is_named(workspace, monkeypatch):

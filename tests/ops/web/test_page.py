@@ -115,4 +115,21 @@ def test_a_phone_and_a_keyboard_will_do(page):
 def test_an_empty_project_says_what_to_do(page):
     page.get_by_role("link", name="empty").click()
     expect(page.locator(".empty")).to_contain_text("hazefield run")
-    expect(page.locator("#system")).to_contain_text("no listed station has a reading yet")
+    expect(page.locator("#health")).to_contain_text("No listed station has a reading yet")
+
+
+def test_the_verdict_is_renewed_and_withdrawn_when_the_server_is_silent(browser, server):
+    page = browser.new_page()
+    page.clock.install()
+    page.goto(server)
+    expect(page.locator("#health code").first).to_be_visible()
+    well = {"verdict": "Running well", "faults": [], "notices": []}
+    page.route("**/health", lambda route: route.fulfill(json=well))
+    page.clock.fast_forward(15_000)
+    expect(page.locator("#verdict")).to_have_text("Running well")
+    expect(page.locator("#health")).to_be_hidden()
+    page.route("**/health", lambda route: route.abort())
+    page.clock.fast_forward(15_000)
+    expect(page.locator("#verdict")).to_have_text("Needs attention")
+    expect(page.locator("#health")).to_contain_text("The server does not answer")
+    page.close()
