@@ -49,14 +49,10 @@ def _engine(address: Address, stall_seconds: float) -> sa.Engine:
             # The rest of the password would be shown in errors, as a host's name.
             raise InputError("HAZEFIELD_DATABASE_URL has a second @. In a password, write %40.")
         extras.require("postgres", "HAZEFIELD_DATABASE_URL names PostgreSQL")
-        limit = f"-c idle_in_transaction_session_timeout={round(stall_seconds * 1000)}"
-        options = " ".join([*url.normalized_query.get("options", ()), limit])
-        return sa.create_engine(
-            url.set(drivername="postgresql+psycopg"),
-            pool_pre_ping=True,
-            hide_parameters=True,
-            connect_args={"connect_timeout": 10, "options": options},
-        )
+        # Its library is an extra, which may not be installed.
+        from hazefield.storage.postgres import engine_at
+
+        return engine_at(url, stall_seconds)
     if url.get_backend_name() != "sqlite" or not url.database:
         raise wrong
     Path(url.database).parent.mkdir(parents=True, exist_ok=True)
@@ -190,7 +186,7 @@ class Database:
         """Check the address. The first transaction connects.
 
         PostgreSQL ends a transaction that stalls for `stall_seconds`, so a paused worker cannot
-        keep its locks.
+        keep its locks. A connection to it that goes silent fails, well within that time.
         """
         return cls(_engine(address, stall_seconds), project)
 
