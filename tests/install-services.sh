@@ -15,7 +15,8 @@ lacking() {
 
 from_debian() {
     lacking redis-server:redis-server initdb:postgresql promtool:prometheus \
-        amtool:prometheus-alertmanager chromium:chromium systemd-analyze:systemd wget:wget
+        amtool:prometheus-alertmanager chromium:chromium systemd-analyze:systemd wget:wget \
+        openssl:openssl
 }
 
 from_conda() {

@@ -120,6 +120,24 @@ class Redis(Service):
         return self.execute("PING")
 
 
+class SecureRedis(Redis):
+    """`secure_url` asks for TLS and holds a password. `execute` needs neither."""
+
+    password = "s3cret-word"
+
+    def __init__(self, folder, certificate, key):
+        super().__init__(folder)
+        port = next(port for port in free_ports(2) if port != self.port)
+        self.secure_url = f"rediss://maps:{self.password}@127.0.0.1:{port}/0"
+        settings = ["--tls-port", port, "--tls-cert-file", certificate, "--tls-key-file", key]
+        settings += ["--tls-auth-clients", "no"]
+        settings += ["--user", "maps", "on", f">{self.password}", "~*", "&*", "+@all"]
+        self.command += map(str, settings)
+
+    def has_heard(self, command):
+        return f"cmdstat_{command}" in self.execute("INFO", "commandstats")
+
+
 class Postgres(Service):
     """Its folder must be one that the user `nobody` can reach: it will not run as root."""
 

@@ -20,6 +20,8 @@ from hazefield.workers import memory
 from hazefield.workers.execution import EXPECTED_ERRORS, claim_next, describe, perform
 from hazefield.workers.presence import serving_when_open
 from hazefield.workers.project import Project, files_by_name, open_project, poll_seconds
+from hazefield.workers.queue.broker import celery_settings
+from hazefield.workers.queue.watchdog import Watchdog
 from hazefield.workers.scheduling.planner import Job, Scope, plan
 from hazefield.workers.work import Work
 
@@ -52,8 +54,10 @@ def make_app(files: Sequence[Path], broker: str) -> Celery:
     named, poll = files_by_name(files), poll_seconds()
     # A nudge that waited this long has been overtaken by newer ones.
     lifetime = max(poll * 8, 60)
-    app = Celery("hazefield", broker=broker, set_as_current=False)
+    app = Celery("hazefield", set_as_current=False)
+    app.steps["consumer"].add(Watchdog)
     app.conf.update(
+        **celery_settings(broker, visibility_seconds=TIME_LIMIT_SECONDS + 3600),
         task_acks_late=True,
         task_reject_on_worker_lost=True,
         task_ignore_result=True,
@@ -62,12 +66,12 @@ def make_app(files: Sequence[Path], broker: str) -> Celery:
         task_time_limit=TIME_LIMIT_SECONDS,
         task_queues={queue_of(name): {"routing_key": queue_of(name)} for name in named},
         worker_prefetch_multiplier=1,
+        worker_enable_prefetch_count_reduction=False,
         worker_cancel_long_running_tasks_on_connection_loss=False,
         worker_enable_remote_control=False,
         worker_hijack_root_logger=False,
         broker_connection_retry_on_startup=True,
         broker_connection_max_retries=None,
-        broker_transport_options={"visibility_timeout": TIME_LIMIT_SECONDS + 3600},
         timezone="UTC",
         beat_schedule={
             name: {
