@@ -16,7 +16,11 @@ def _as_os_error() -> Iterator[None]:
     try:
         yield
     except BaseError as error:
-        raise OSError(f"the object store failed: {str(error).splitlines()[0][:400]}") from None
+        cause = str(error).splitlines()[0][:400]
+        # All that the library says when it refuses to go without TLS.
+        if " http://" in cause and cause.endswith("builder error"):
+            cause += ". For an endpoint without TLS, set AWS_ALLOW_HTTP=true."
+        raise OSError(f"the object store failed: {cause}") from None
 
 
 class S3Store(Store):
@@ -25,7 +29,7 @@ class S3Store(Store):
     def __init__(self, url: str) -> None:
         self._url = url
         with _as_os_error():
-            # The ledger does the patient retrying.
+            # The library ends a request after 30 s. The ledger does the patient retrying.
             self._bucket = obstore.store.S3Store.from_url(
                 url, retry_config={"max_retries": 3, "retry_timeout": timedelta(seconds=30)}
             )
