@@ -1,8 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt
+LOWEST := PYTHONPATH="$(CURDIR)/src" .lowest/bin/python
+LOWEST_INSTALL := .lowest/bin/uv pip install --quiet --python .lowest/bin/python --only-binary :all:
 
-.PHONY: demo test lint chaos accuracy bench services
+.PHONY: demo test lint lowest lowest-demo chaos accuracy bench services
 
 demo: .venv/.installed
 	$(BIN)/hazefield demo
@@ -15,6 +17,16 @@ lint: .venv/.tools
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The lowest versions that pyproject.toml allows. Older ones fail these tests, yet pass the demo.
+lowest: lowest-demo services
+	$(LOWEST) -m pytest -q --disable-warnings -p no:cacheprovider tests/test_imports.py \
+		tests/pipeline/feeds/test_files.py tests/workers/alerting/test_mail_certificates.py \
+		tests/storage/test_silent_servers.py::test_a_failover_between_transactions_goes_unnoticed
+
+lowest-demo: .lowest/.installed
+	rm -rf .lowest/demo
+	$(LOWEST) -m hazefield demo .lowest/demo
 
 # Hundreds of faults against real workers and servers.
 chaos: .venv/.tools services
@@ -36,6 +48,14 @@ services:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: make PYTHON=python3.11")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(INSTALL) -e .
+	touch $@
+
+# Without hazefield itself, whose build would collide with that for .venv.
+.lowest/.installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv --clear .lowest
+	.lowest/bin/pip install --quiet --disable-pip-version-check -c constraints.txt uv
+	$(LOWEST_INSTALL) --resolution lowest-direct -r pyproject.toml --extra postgres --extra s3
+	$(LOWEST_INSTALL) -c constraints.txt aiosmtpd hypothesis pytest
 	touch $@
 
 .venv/.tools: .venv/.installed
