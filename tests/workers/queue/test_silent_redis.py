@@ -1,5 +1,7 @@
 """A real beat and a real worker, whose connections to Redis go silent."""
 
+import pytest
+
 from support.proxy import Proxy
 from support.services import hazefield, wait_for
 from support.simulation import day
@@ -7,17 +9,22 @@ from support.simulation import day
 ASKING, ACKNOWLEDGING, NUDGING = b"BRPOP", b"HDEL", b"hazefield.work"
 
 
-def test_the_beat_the_worker_and_its_pool_connect_again(
-    brief, network, broker, tmp_path, monkeypatch
-):
-    monkeypatch.setenv("HAZEFIELD_LEASE_SECONDS", "12")
-    served = ("-c", brief.file)
+@pytest.fixture
+def proxy(broker, monkeypatch):
     with Proxy(broker.port) as proxy:
         monkeypatch.setenv("HAZEFIELD_BROKER_URL", proxy.url(broker.url))
-        with (
-            hazefield(tmp_path / "worker.log", "worker", "--concurrency", 1, *served) as worker,
-            hazefield(tmp_path / "beat.log", "beat", *served) as beat,
-        ):
+        # Redis then has two seconds to answer.
+        monkeypatch.setenv("HAZEFIELD_LEASE_SECONDS", "12")
+        yield proxy
+
+
+def test_the_beat_the_worker_and_its_pool_connect_again(brief, network, proxy, tmp_path):
+    served = ("-c", brief.file)
+    with hazefield(tmp_path / "worker.log", "worker", "--concurrency", 1, *served) as worker:
+        # It asks once a second, and having nothing to do is no silence.
+        (link,) = proxy.carrying(ASKING)
+        wait_for(lambda: link.sent.count(ASKING) >= 4, "some idle seconds")
+        with hazefield(tmp_path / "beat.log", "beat", *served) as beat:
             wait_for(brief.path(day(1)).exists, "the first maps")
             proxy.carrying(NUDGING)
             assert "gone silent" not in worker.log.read_text()
