@@ -24,10 +24,10 @@ class Step(StrEnum):
     FIT = "fit"
     ASSIMILATE = "assimilate"
     PUBLISH = "publish"
+    FORECAST = "forecast"  # an assessment reads it, and else must map the same days itself
     ASSESS = "assess"
     ALERT = "alert"
     BULLETIN = "bulletin"
-    FORECAST = "forecast"
     RISK = "risk"
     REFIT = "refit"
     PRUNE = "prune"

@@ -8,7 +8,7 @@ The subdomains of a large network are drawn independently.
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -36,23 +36,39 @@ class SubdomainDraws:
     vectors: Sequence[Matrix]
     scales: Sequence[float]  # of each day's variance
 
-    def at(self, points: Sequence[Points], random: np.random.Generator) -> Iterator[Matrix]:
-        """For each day, `[point, draw]` in µg/m³: what reference monitors would read.
+    def at(
+        self, points: Sequence[Points], random: np.random.Generator, start: int = 0
+    ) -> Iterator[Matrix]:
+        """For each day from `start` on, `[point, draw]` in µg/m³: what reference monitors read.
 
-        `points` holds the same points for each day, with that day's covariates.
+        `points` holds the same points for each day, with that day's covariates. The days before
+        `start` follow, newest first, since a stationary AR(1) process is the same backwards.
         """
         system, model, count = self.state.system, self.state.model, self.vectors[0].shape[1] - 1
-        factors = [_root(c.remainder(points[0], points[0])) for c in system.components]
-        outside = [_shocks(factor, count, random) for factor in factors]
-        for day, (at, vector) in enumerate(zip(self._dated(points), self.vectors, strict=True)):
-            for component, factor, values in zip(system.components, factors, outside, strict=True):
-                if day and component.persistence < 1:
-                    values *= component.persistence
-                    values += np.sqrt(1 - component.persistence**2) * _shocks(factor, count, random)
+        days = list(zip(self._dated(points), self.vectors, self.scales, strict=True))
+        factors = [_root(c.remainder(points[start], points[start])) for c in system.components]
+        lasting = [component.persistence for component in system.components]
+        at_start = [_shocks(factor, count, random) for factor in factors]
+
+        def one_day_on(outside: Sequence[Matrix]) -> list[Matrix]:
+            return [
+                a * values + np.sqrt(1 - a**2) * _shocks(factor, count, random) if a < 1 else values
+                for a, factor, values in zip(lasting, factors, outside, strict=True)
+            ]
+
+        def read(day: int, outside: Sequence[Matrix]) -> Matrix:
+            at, vector, scale = days[day]
             z = system.loading(at) @ vector + sum(outside)
             noise = np.sqrt(model.noise(at))[:, None] * random.standard_normal((len(at), count))
             mean = z[:, :1]
-            yield model.scale.back(mean + np.sqrt(self.scales[day]) * (z[:, 1:] - mean + noise))
+            return model.scale.back(mean + np.sqrt(scale) * (z[:, 1:] - mean + noise))
+
+        yield read(start, at_start)
+        for leg in (range(start + 1, len(days)), range(start - 1, -1, -1)):
+            outside = at_start
+            for day in leg:
+                outside = one_day_on(outside)
+                yield read(day, outside)
 
     def at_each(self, points: Sequence[Points], random: np.random.Generator) -> Iterator[Matrix]:
         """As `at`, but joint only in time: right for each point, and not for sums over points.
@@ -105,6 +121,17 @@ class Draws:
         """For each day, `[point, draw]` in µg/m³, joint in space and time."""
         return self._by_home(SubdomainDraws.at, points, random)
 
+    def around(
+        self, points: Sequence[Points], today: int, random: np.random.Generator
+    ) -> NDArray[np.float64]:
+        """As `at`, in one array `[day, point, draw]`, drawn outwards from the day `today`.
+
+        A day's draws are therefore the same, however many days before it are drawn too.
+        """
+        days = list(self._by_home(partial(SubdomainDraws.at, start=today), points, random))
+        later = len(points) - today
+        return np.array([*reversed(days[later:]), *days[:later]])
+
     def at_each(self, points: Sequence[Points], random: np.random.Generator) -> Iterator[Matrix]:
         """For each day, `[point, 2·draw]` in µg/m³, joint in time only."""
         return self._by_home(SubdomainDraws.at_each, points, random)
@@ -132,10 +159,13 @@ class Draws:
 def draw_days(
     states: Sequence[FilterState], lead: int, count: int, random: np.random.Generator
 ) -> Draws:
-    """`count` draws for consecutive filtered days, given all of them, and `lead` days after."""
+    """`count` draws for consecutive filtered days, given all of them, and `lead` days after.
+
+    The earliest days are drawn last, so that more of them change none of the other days' draws.
+    """
     days = (state.within(states[-1].subdomains).parts for state in states)
-    by_subdomain = zip(*days, strict=True)
-    return Draws(states[-1], [draw_subdomain(own, lead, count, random) for own in by_subdomain])
+    by_subdomain = zip(zip(*days, strict=True), random.spawn(len(states[-1].parts)), strict=True)
+    return Draws(states[-1], [draw_subdomain(own, lead, count, r) for own, r in by_subdomain])
 
 
 def draw_subdomain(
@@ -148,12 +178,12 @@ def draw_subdomain(
     if lead or len(states) > 1:
         innovation = _innovation_root(last.system)
     vectors = [_draw_day(last, count, random)]
-    for state in reversed(states[:-1]):
-        earlier = state.joined_by(last.network)
-        vectors.insert(0, _draw_day_before(vectors[0], earlier, innovation, random))
     for _ in range(lead):
         shocks = np.sqrt(last.innovation_scale) * _shocks(innovation, count, random)
         vectors.append(persistence * vectors[-1] + shocks)
+    for state in reversed(states[:-1]):
+        earlier = state.joined_by(last.network)
+        vectors.insert(0, _draw_day_before(vectors[0], earlier, innovation, random))
     scales = [state.variance_scale for state in states] + [last.variance_scale] * lead
     return SubdomainDraws(last, vectors, scales)
 

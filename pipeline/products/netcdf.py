@@ -158,11 +158,12 @@ def to_bytes(dataset: xr.Dataset) -> bytes:
         return path.read_bytes()
 
 
-def read_fields(content: bytes, names: Sequence[str]) -> Fields:
-    """The named fields of a daily product's content, each as `[y, x]`."""
+def read_fields(content: bytes, names: Sequence[str]) -> list[Fields]:
+    """For each day of a map's or a forecast's content, the named fields, each as `[y, x]`."""
     with NETCDF_LOCK, netCDF4.Dataset("product", memory=content) as dataset:
         dataset.set_auto_maskandscale(False)
-        return {name: dataset[name][0] for name in names}
+        days = range(len(dataset.dimensions["time"]))
+        return [{name: dataset[name][day] for name in names} for day in days]
 
 
 def _define(

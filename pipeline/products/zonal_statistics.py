@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from datetime import date
-from typing import Any, NotRequired, TypedDict
+from typing import NotRequired, TypedDict
 
 import numpy as np
 import shapely
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from hazefield.pipeline.assimilation.cycle import Analysis
 from hazefield.pipeline.assimilation.simulation import draw_days
-from hazefield.pipeline.base.arrays import Mask, Matrix, Vector
+from hazefield.pipeline.base.arrays import Indices, Mask, Matrix, Vector
 from hazefield.pipeline.base.days import DAY, each_day
 from hazefield.pipeline.base.threads import in_threads
 from hazefield.pipeline.config.alerts import Rule
@@ -18,7 +18,7 @@ from hazefield.pipeline.config.settings import Settings
 from hazefield.pipeline.covariates.names import HEIGHT
 from hazefield.pipeline.models.protocol import Model
 from hazefield.pipeline.observations.inputs import Inputs
-from hazefield.pipeline.products.maps import exceedance_name
+from hazefield.pipeline.products.maps import Fields, exceedance_name
 from hazefield.pipeline.spatial.grid import Grid
 from hazefield.pipeline.spatial.points import Points
 from hazefield.pipeline.spatial.townspeople import Townspeople
@@ -67,61 +67,86 @@ def assess(
     zones: Sequence[Zone],
     townspeople: Mapping[str, Townspeople],
     grid: Grid,
-    mapped: Mapping[str, NDArray[Any]],
+    maps: Sequence[Fields],
     seed: int,
     threads: int = 1,
 ) -> list[ZoneDay]:
     """The figures of each zone that has cells, on the day of the last of the `analyses`.
 
-    They are of consecutive days, and `mapped` holds the last one's fields, `[y, x]`. Means come
-    from every cell of the map, weighted by people where they are known and else by area. Intervals
-    and probabilities come from 500 joint draws at each zone's sample of cells and towns.
+    They are of consecutive days. `maps` holds the last one's fields, `[y, x]`, and then those of
+    each day of its forecast. Means come from every cell of those maps, weighted by people where
+    they are known and else by area. Intervals and probabilities come from 500 joint draws at each
+    zone's sample of cells and towns, which depend neither on the rules nor on the other zones.
     """
     analysis = analyses[-1]
     settings = analysis.inputs.settings
     lead, threshold = settings.forecast.days, settings.main_threshold
     # The filter's prior, before any observation, is no evidence of an episode.
     analyses = [earlier for earlier in analyses if len(earlier.state.network)]
-    random, today = np.random.default_rng(seed), len(analyses) - 1
+    random, today = np.random.default_rng([seed, 0]), len(analyses) - 1
     states = draw_days([earlier.state for earlier in analyses], lead, DRAWS, random)
-    concentration, risk = (mapped[n].ravel() for n in ("concentration", exceedance_name(threshold)))
+    concentration = [fields["concentration"].ravel() for fields in maps]
+    risks = {
+        t: [fields[exceedance_name(t)].ravel() for fields in maps] for t in settings.thresholds
+    }
     stations_of, rules = _stations_by_zone(analysis), rules_for(settings, analysis.state.model)
 
-    def assess_zone(number: int) -> ZoneDay:
-        zone, random = zones[number], np.random.default_rng([seed, number + 1])
+    def assess_zone(zone: Zone) -> ZoneDay:
         whole, sample, residents = zone.whole, zone.sample, zone.sample.people
         if towns := townspeople.get(zone.name):
             sample, residents = towns.beside(sample)
         cells = grid.points(sample.cells)
         points = [analysis.surroundings(cells, offset) for offset in range(-today, lead + 1)]
-        draws = np.array(list(states.at(points, random)))
+        # No figure spans two zones, so all can take the same numbers, whatever their names.
+        draws = states.around(points, today, np.random.default_rng([seed, 1]))
         exposure, sampled = (w.people if zone.has_people else w.area_km2 for w in (whole, sample))
-        means, above = sampled @ draws / sampled.sum(), draws[today] > threshold
+        means = [sampled @ day / sampled.sum() for day in draws[today:]]
+        mapped = [float(exposure @ day[whole.cells] / exposure.sum()) for day in concentration]
+        above, risk = draws[today] > threshold, risks[threshold][0][whole.cells]
         observations, missing = stations_of(zone, cells)
+
+        def outcome_of(rule: Rule) -> RuleOutcome:
+            outcome = judge(_for_zone(rule, zone), draws, today, sample, residents)
+            if rule.threshold not in risks:
+                return outcome
+            return _as_mapped(outcome, risks[rule.threshold][outcome["lead"]], whole, towns)
+
         return {
             "zone": zone.name,
             "area_km2": float(whole.area_km2.sum()),
             "mapped_share": zone.mapped_share,
             "population": float(whole.people.sum()) if zone.has_people else None,
-            "mean": _estimate(means[today], exposure @ concentration[whole.cells] / exposure.sum()),
-            "area_above_km2": _estimate(
-                sample.area_km2 @ above, whole.area_km2 @ risk[whole.cells]
-            ),
-            "people_above": _estimate(sample.people @ above, whole.people @ risk[whole.cells])
+            "mean": _estimate(means[0], mapped[0]),
+            "area_above_km2": _estimate(sample.area_km2 @ above, whole.area_km2 @ risk),
+            "people_above": _estimate(sample.people @ above, whole.people @ risk)
             if zone.has_people
             else None,
-            "forecast_mean": float(means[today + 1].mean()) if lead else None,
-            "forecast_risk": float(np.mean(means[today + 1] > threshold)) if lead else None,
+            "forecast_mean": mapped[1] if lead else None,
+            "forecast_risk": float(np.mean(means[1] > threshold)) if lead else None,
             "readings": observations,
             "missing": missing,
-            "rules": {
-                r.name: judge(_for_zone(r, zone), draws, today, sample, residents) for r in rules
-            },
+            "rules": {rule.name: outcome_of(rule) for rule in rules},
         }
 
-    return in_threads(
-        assess_zone, [n for n, zone in enumerate(zones) if len(zone.whole.cells)], threads
-    )
+    return in_threads(assess_zone, [zone for zone in zones if len(zone.whole.cells)], threads)
+
+
+def _as_mapped(
+    outcome: RuleOutcome, risk: NDArray[np.float32], whole: Weights, towns: Townspeople | None
+) -> RuleOutcome:
+    """With the means of its extents from a map's `risk[cell]`, as the bulletin has them."""
+
+    def centred(estimate: Estimate, weights: Vector, cells: Indices) -> Estimate:
+        return float(weights @ risk[cells]), estimate[1], estimate[2]
+
+    mapped = outcome.copy()
+    mapped["area_km2"] = centred(outcome["area_km2"], whole.area_km2, whole.cells)
+    if outcome["people"]:
+        mapped["people"] = centred(outcome["people"], whole.people, whole.cells)
+    if "people_share" in outcome:
+        people, cells = (towns.share, towns.cells) if towns else (whole.people, whole.cells)
+        mapped["people_share"] = centred(outcome["people_share"], people / people.sum(), cells)
+    return mapped
 
 
 def knows_terrain(model: Model) -> bool:

@@ -17,7 +17,7 @@ from hazefield.storage.database import Transaction
 from hazefield.storage.ledger import Step
 from hazefield.workers.replay import Replay
 from hazefield.workers.snapshot import Snapshot
-from hazefield.workers.steps.forecast import forecast_fingerprint
+from hazefield.workers.steps.forecast import forecast_fingerprint, map_ahead
 from hazefield.workers.steps.publish import daily_fingerprint
 from hazefield.workers.work import Work
 
@@ -49,12 +49,13 @@ def assess(work: Work) -> None:
             recent.append(analysis)
             if analysis.day in stale:
                 work.progress(str(analysis.day))
-                fields = _fields(snapshot, replay, analysis)
-                seed = int(wanted[analysis.day], 16)
+                maps = _maps(snapshot, replay, analysis)
+                # The filter's inputs alone, so that no rule or zone moves another's figures.
+                seed = int(replay.fingerprints[analysis.day], 16)
                 laid, grid = snapshot.zones_on(analysis.day), snapshot.grid_on(analysis.day)
                 towns = snapshot.townspeople_on(analysis.day) if knows_terrain(replay.model) else {}
                 zones = zonal_statistics.assess(
-                    recent, laid, towns, grid, fields, seed, work.project.threads
+                    recent, laid, towns, grid, maps, seed, work.project.threads
                 )
                 with work.committing() as transaction:
                     _replace(transaction, snapshot, analysis.day, wanted[analysis.day], zones)
@@ -65,7 +66,7 @@ def assess(work: Work) -> None:
 
 
 def _fingerprint(snapshot: Snapshot, replay: Replay, day: date, reach: int) -> str:
-    """It also seeds the draws, so that a replay gives the same numbers."""
+    """A hash of all that the day's assessment depends on."""
     inputs, names = replay.inputs, replay.model.covariates
     expected = inputs.stations.on(day)[
         zonal_statistics.expected_stations(inputs, day, replay.span.origin)
@@ -82,21 +83,33 @@ def _fingerprint(snapshot: Snapshot, replay: Replay, day: date, reach: int) -> s
     )
 
 
-def _fields(snapshot: Snapshot, replay: Replay, analysis: Analysis) -> Fields:
-    """The published map, unless it is frozen or lost."""
-    project, settings = snapshot.project, snapshot.settings
+def _maps(snapshot: Snapshot, replay: Replay, analysis: Analysis) -> list[Fields]:
+    """The day's map and its forecasts: as published, unless they are frozen, lost or late."""
+    day, settings, threads = analysis.day, snapshot.settings, snapshot.project.threads
+    today = _published(snapshot, revisions.DAILY, day, daily_fingerprint(snapshot, replay, day))
+    if not today:
+        grid = snapshot.grid_on(day)
+        today = [
+            map_fields(analysis.state, grid, analysis.surroundings, settings.thresholds, threads)
+        ]
+    ahead = _published(
+        snapshot, revisions.FORECAST, day, forecast_fingerprint(snapshot, replay, day)
+    )
+    leads = range(1, settings.forecast.days + 1)
+    return today + (ahead or [map_ahead(snapshot, analysis, lead) for lead in leads])
+
+
+def _published(snapshot: Snapshot, kind: str, day: date, fingerprint: str) -> list[Fields]:
+    """The fields of each day of a product, or none unless it is whole and has this fingerprint."""
+    project = snapshot.project
     with project.database.reading() as transaction:
-        latest = revisions.latest(
-            transaction, revisions.Product(project.name, revisions.DAILY, analysis.day)
-        )
-    if latest and latest.fingerprint == daily_fingerprint(snapshot, replay, analysis.day):
+        latest = revisions.latest(transaction, revisions.Product(project.name, kind, day))
+    if latest and latest.fingerprint == fingerprint:
         content = project.store.get(latest.key)
         if content and revisions.is_intact(latest.key, content):
-            return read_fields(content, ["concentration", exceedance_name(settings.main_threshold)])
-    grid = snapshot.grid_on(analysis.day)
-    return map_fields(
-        analysis.state, grid, analysis.surroundings, settings.thresholds, project.threads
-    )
+            risks = map(exceedance_name, snapshot.settings.thresholds)
+            return read_fields(content, ["concentration", *risks])
+    return []
 
 
 def _replace(

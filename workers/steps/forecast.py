@@ -3,9 +3,10 @@
 from datetime import date
 from functools import partial
 
+from hazefield.pipeline.assimilation.cycle import Analysis
 from hazefield.pipeline.base.days import DAY
 from hazefield.pipeline.base.hashing import digest
-from hazefield.pipeline.products.maps import map_fields
+from hazefield.pipeline.products.maps import Fields, map_fields
 from hazefield.pipeline.products.netcdf import as_forecast, to_bytes, to_dataset
 from hazefield.pipeline.products.provenance import forecast_covariates
 from hazefield.storage.revisions import FORECAST
@@ -34,6 +35,17 @@ def forecast_fingerprint(snapshot: Snapshot, replay: Replay, day: date) -> str:
     return digest(daily_fingerprint(snapshot, replay, day), ahead)
 
 
+def map_ahead(snapshot: Snapshot, analysis: Analysis, lead: int) -> Fields:
+    """The map of the day that lies `lead` days after the analysis."""
+    return map_fields(
+        analysis.state.ahead(lead),
+        snapshot.grid_on(analysis.day),
+        partial(analysis.surroundings, lead=lead),
+        snapshot.settings.thresholds,
+        snapshot.project.threads,
+    )
+
+
 def _planned(
     snapshot: Snapshot, replay: Replay, day: date, analysis_of: LazyAnalysis
 ) -> PlannedRevision | None:
@@ -43,15 +55,9 @@ def _planned(
     fingerprint = forecast_fingerprint(snapshot, replay, day)
 
     def render() -> RevisionContent:
-        analysis, grid, threads = analysis_of(), snapshot.grid_on(day), snapshot.project.threads
+        analysis, grid = analysis_of(), snapshot.grid_on(day)
         days = {
-            day + DAY * lead: map_fields(
-                analysis.state.ahead(lead),
-                grid,
-                partial(analysis.surroundings, lead=lead),
-                settings.thresholds,
-                threads,
-            )
+            day + DAY * lead: map_ahead(snapshot, analysis, lead)
             for lead in range(1, settings.forecast.days + 1)
         }
         provenance = provenance_of(replay, analysis, fingerprint)
