@@ -107,10 +107,9 @@ def _observations(
     causes = said["change"].map(sources(transaction, old, new))
     said = said[KEY].assign(source=delivered.where(delivered.notna(), causes))
     changed = differences(before, after).merge(said, on=KEY, how="left").sort_values(KEY)
+    changed = changed.merge(before[[*KEY, "censored"]], "left", KEY, suffixes=("", "_before"))
     for row in changed.to_dict("records"):
-        was, now = (
-            None if pd.isna(v) else f"{v:.10g}" for v in (row["value_before"], row["value"])
-        )
+        was, now = (_as_read(row[f"value{end}"], row[f"censored{end}"]) for end in ("_before", ""))
         what = f"{was} -> {now}" if was and now else f"{was} withdrawn" if was else f"{now} added"
         source = "" if pd.isna(row["source"]) else f" ({row['source']})"
         yield f"reading: {row['station']} on {row['date'].date()}: {what}{source}"
@@ -119,6 +118,11 @@ def _observations(
     ]
     if counts[0] != counts[1]:
         yield f"status: {counts[1]} of the day's readings are validated, where {counts[0]} were"
+
+
+def _as_read(value: float, is_censored: bool) -> str | None:
+    """A censored value is stored as its detection limit."""
+    return None if pd.isna(value) else f"{'<' if is_censored else ''}{value:.10g}"
 
 
 def _stations(transaction: Transaction, old: int, new: int) -> Iterator[str]:

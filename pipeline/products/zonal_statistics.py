@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from datetime import date
-from typing import NotRequired, TypedDict
+from typing import NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 import shapely
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from hazefield.pipeline.assimilation.cycle import Analysis
 from hazefield.pipeline.assimilation.simulation import draw_days
-from hazefield.pipeline.base.arrays import Indices, Mask, Matrix, Vector
+from hazefield.pipeline.base.arrays import Indices, Labels, Mask, Matrix, Vector
 from hazefield.pipeline.base.days import DAY, each_day
 from hazefield.pipeline.base.threads import in_threads
 from hazefield.pipeline.config.alerts import Rule
@@ -46,7 +46,10 @@ class RuleOutcome(TypedDict):
 
 
 class ZoneDay(TypedDict):
-    """A zone's figures for a day, in µg/m³, km² and people. It is stored, so its keys stay."""
+    """A zone's figures for a day, in µg/m³, km² and people. It is stored, so its keys stay.
+
+    Those that are not required are absent from what earlier releases stored.
+    """
 
     zone: str
     area_km2: float
@@ -57,9 +60,20 @@ class ZoneDay(TypedDict):
     people_above: Estimate | None
     forecast_mean: float | None
     forecast_risk: float | None
-    readings: list[tuple[str, float]]  # highest first
+    readings: list[tuple[str, float]]  # as the feeds gave them, highest first; none is censored
+    below: NotRequired[list[tuple[str, float]]]  # censored stations, with their detection limits
+    calibrated: NotRequired[list[tuple[str, float]]]  # the best estimate, for any of `readings`
     missing: list[str]
     rules: dict[str, RuleOutcome]
+
+
+class _Stations(NamedTuple):
+    """The part of a `ZoneDay` that tells of its stations."""
+
+    readings: list[tuple[str, float]]
+    below: list[tuple[str, float]]
+    calibrated: list[tuple[str, float]]
+    missing: list[str]
 
 
 def assess(
@@ -103,7 +117,7 @@ def assess(
         means = [sampled @ day / sampled.sum() for day in draws[today:]]
         mapped = [float(exposure @ day[whole.cells] / exposure.sum()) for day in concentration]
         above, risk = draws[today] > threshold, risks[threshold][0][whole.cells]
-        observations, missing = stations_of(zone, cells)
+        stations = stations_of(zone, cells)
 
         def outcome_of(rule: Rule) -> RuleOutcome:
             outcome = judge(_for_zone(rule, zone), draws, today, sample, residents)
@@ -123,8 +137,10 @@ def assess(
             else None,
             "forecast_mean": mapped[1] if lead else None,
             "forecast_risk": float(np.mean(means[1] > threshold)) if lead else None,
-            "readings": observations,
-            "missing": missing,
+            "readings": stations.readings,
+            "below": stations.below,
+            "calibrated": stations.calibrated,
+            "missing": stations.missing,
             "rules": {rule.name: outcome_of(rule) for rule in rules},
         }
 
@@ -228,10 +244,11 @@ def expected_stations(inputs: Inputs, day: date, origin: date) -> Mask:
     return active
 
 
-def _stations_by_zone(
-    analysis: Analysis,
-) -> Callable[[Zone, Points], tuple[list[tuple[str, float]], list[str]]]:
-    inputs, used = analysis.inputs, analysis.observations[analysis.departures.used]
+def _stations_by_zone(analysis: Analysis) -> Callable[[Zone, Points], _Stations]:
+    inputs, monitors = analysis.inputs, analysis.departures.calibrated
+    # The analysis's own values are corrected, or guessed where censored. No station read those.
+    used = inputs.observations(analysis.day, analysis.span.origin)[analysis.departures.used]
+    estimates = dict(_pairs(monitors.station, monitors.calibrated)) if monitors else {}
     expected = inputs.stations.on(analysis.day)[
         expected_stations(inputs, analysis.day, analysis.span.origin)
     ]
@@ -245,14 +262,22 @@ def _stations_by_zone(
         inside: Mask = np.any(shapely.intersects_xy(zone.outline, lon, points.lat), axis=0)
         return inside
 
-    def of_zone(zone: Zone, cells: Points) -> tuple[list[tuple[str, float]], list[str]]:
+    def of_zone(zone: Zone, cells: Points) -> _Stations:
         chosen = within(zone, used.points)
         if len(chosen) and not chosen.any():
             distances = used.points.distance_km(cells).min(axis=1)
             chosen[np.argsort(distances, kind="stable")[:NEAREST_STATIONS]] = True
-        pairs = zip(used.points.station[chosen].tolist(), used.values[chosen].tolist(), strict=True)
-        return sorted(pairs, key=lambda pair: -pair[1]), missing.station[
-            within(zone, missing)
-        ].tolist()
+        exact, censored = used[chosen & ~used.censored], used[chosen & used.censored]
+        readings = sorted(_pairs(exact.points.station, exact.values), key=lambda pair: -pair[1])
+        return _Stations(
+            readings,
+            [] if censored.limits is None else _pairs(censored.points.station, censored.limits),
+            [(name, estimates[name]) for name, _ in readings if name in estimates],
+            missing.station[within(zone, missing)].tolist(),
+        )
 
     return of_zone
+
+
+def _pairs(stations: Labels, values: Vector) -> list[tuple[str, float]]:
+    return list(zip(stations.tolist(), values.tolist(), strict=True))
