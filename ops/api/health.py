@@ -3,7 +3,6 @@
 from datetime import date
 
 import pandas as pd
-from scipy.special import ndtri
 
 from hazefield.pipeline.base.days import DAY
 from hazefield.pipeline.base.errors import InputError
@@ -28,17 +27,15 @@ def health_by_day(project: Project, first: date, last: date) -> pd.DataFrame:
     """What the metrics would have said on each day, and the count of its used observations."""
     if not (record := health_record(project, first, last)):
         raise InputError(f"No day from {first} to {last} has been run. `hazefield run` does that.")
-    errors = record.tables["standardised"]
-    count = errors.count(axis=1)
     sums = pd.DataFrame(
         {
-            "coverage": (errors.abs() <= ndtri(0.975)).sum(axis=1),
+            "coverage": record.covered.sum(axis=1),
             "variance_ratio": record.totals["joint"],
             "bias": record.tables["error"].sum(axis=1),
-            "count": count,
+            "count": record.counts,
         }
     )
     sums = sums.rolling(innovations.WINDOW_DAYS, min_periods=1).sum()
     counts = sums.pop("count")
-    table = sums.div(counts.where(counts > 0), axis=0).assign(stations_used=count)
+    table = sums.div(counts.where(counts > 0), axis=0).assign(stations_used=record.counts)
     return table[table.index >= first]

@@ -88,7 +88,7 @@ def _variance_ratio(record: Record) -> tuple["pd.Series[float]", "pd.Series[floa
     window say which; until there are such weeks, the lower of the two ratios is taken.
     """
     joint, level = record.totals["joint"], record.totals["level"]
-    count = record.tables["standardised"].count(axis=1).astype(float)
+    count = record.counts.astype(float)
 
     def recent(daily: "pd.Series[float]") -> "pd.Series[float]":
         return daily.rolling(ALARM_DAYS, min_periods=1).sum()

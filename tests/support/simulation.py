@@ -81,3 +81,10 @@ def history(network, values):
         DailyObservations(day(number), network, row, np.zeros(len(row), bool))[np.isfinite(row)]
         for number, row in enumerate(np.asarray(values, dtype=float))
     ]
+
+
+def censored(observations, limit):
+    """As they come from instruments with this detection limit."""
+    below = observations.values < limit
+    values, limits = np.where(below, limit / 2, observations.values), np.where(below, limit, np.nan)
+    return DailyObservations(observations.day, observations.points, values, below, limits)
