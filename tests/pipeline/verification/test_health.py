@@ -5,11 +5,14 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy import linalg, stats
 
 from hazefield.pipeline.alerts.episodes import episodes
 from hazefield.pipeline.assimilation.cycle import Analysis
 from hazefield.pipeline.assimilation.monitors import assimilate
 from hazefield.pipeline.assimilation.state import SubdomainState
+from hazefield.pipeline.base.days import DAY, each_day
+from hazefield.pipeline.config.alerts import MOST_DAYS
 from hazefield.pipeline.config.model import ModelSettings
 from hazefield.pipeline.models.field.fit import fit as fit_field
 from hazefield.pipeline.verification import health, innovations
@@ -44,30 +47,33 @@ def simulate(days, seed, network="dense", field_variance=1.0):
 
 
 @cache
-def model(network):
-    return fit_field(
-        simulation.history(POINTS, simulate(365, 0, network)), ModelSettings(), 50
-    ).model
+def model(network, transform):
+    history = simulation.history(POINTS, simulate(365, 0, network))
+    return fit_field(history, ModelSettings(transform=transform), 50).model
 
 
-def record(values, network="dense"):
-    state, reports = SubdomainState.prior(model(network)), {}
+def reports(values, network="dense", limit=0, transform="shifted-log"):
+    state, found = SubdomainState.prior(model(network, transform)), {}
     for observations in simulation.history(POINTS, values):
-        state, departures = assimilate(state, observations, screen=True)
-        reports[observations.day] = innovations.errors_of(Analysis(INPUTS, None, state, departures))
-    return innovations.Record.of(reports)
+        state, departures = assimilate(state, simulation.censored(observations, limit), screen=True)
+        found[observations.day] = innovations.errors_of(Analysis(INPUTS, None, state, departures))
+    return found
 
 
-def alerts(values, network="dense"):
+def record(values, network="dense", limit=0):
+    return innovations.Record.of(reports(values, network, limit))
+
+
+def alerts(values, network="dense", limit=0):
     return [
         (subject.rule, subject.zone, (episode.first - day(ONSET)).days)
-        for subject, signals in health.health_signals(record(values, network)).items()
+        for subject, signals in health.health_signals(record(values, network, limit)).items()
         for episode in episodes(signals, day(0), day(len(values) - 1), health.CLEAR_DAYS)
     ]
 
 
-def delay_of_shift(seed, network="dense"):
-    values, station = simulate(ONSET + 14, seed, network), seed % len(STATIONS)
+def delay_of_shift(seed, network="dense", days=14):
+    values, station = simulate(ONSET + days, seed, network), seed % len(STATIONS)
     values[ONSET:, station] *= 1.3
     wanted = ("station-shift", STATIONS["station"][station])
     return next(
@@ -100,19 +106,173 @@ def test_the_statistics_of_a_healthy_network_are_as_promised():
     assert by_station["crps"].mean() == pytest.approx(overall["crps"], rel=0.02)
 
 
+def shifted(e):
+    """The stations that are found among standardised errors `[day, station]`, with the first day."""
+    errors = {
+        day(number): dict.fromkeys(innovations.COLUMNS, row)
+        | {"station": [f"S{n:02}" for n in range(len(row))], "own_error": row / 8, "totals": [0, 1]}
+        for number, row in enumerate(e)
+    }
+    return {
+        subject.zone: (min(raised) - day(0)).days
+        for subject, signals in health.health_signals(innovations.Record.of(errors)).items()
+        if (raised := [when for when, signal in signals.items() if signal.level])
+    }
+
+
+def calm_errors(days=150):
+    """At 100 stations, adding up to nothing. Their squares have the mean 1, and a lower median."""
+    sizes = np.sqrt([1] * 4 + [0.5, 0.5, 2] * 32)
+    return sizes * (-1.0) ** np.add.outer(np.arange(days), np.arange(100))
+
+
+def test_a_shift_is_found_when_pages_recursion_passes_its_limit():
+    e = calm_errors()
+    e[ONSET:, 0] = np.tile([0.6, 1.4, 1.2], 50)[:50]
+    page, limit = [0], np.log(365 * 100 / 0.7) - 1.166
+    for value in e[:, 0]:
+        page.append(max(page[-1] + value - 0.5, 0))
+    expected = np.argmax(np.array(page[1:]) > limit)
+    assert expected > ONSET + 14
+    assert shifted(e) == {"S00": expected}
+
+
+@pytest.mark.parametrize("excuse", ["it is new", "it wanders", "it scatters", "it is winter"])
+def test_the_same_run_proves_less_where_errors_are_larger(excuse):
+    e = calm_errors(ONSET + 14)
+    e[ONSET:, 0] = 1.5
+    assert shifted(e).keys() == {"S00"}
+    if excuse == "it is new":
+        e[: ONSET - 5, 0] = np.nan
+    elif excuse == "it wanders":
+        e[:ONSET, 0] = np.tile([1.0] * 5 + [-1.0] * 5, ONSET // 10)
+    elif excuse == "it scatters":
+        e[ONSET:, 0] += 2.4 * e[ONSET:, 1]
+    else:
+        e[ONSET - 7 :, 1:] *= 1.5
+    assert not shifted(e)
+
+
+def test_a_faulty_monitor_hides_its_echo_but_not_a_fault_like_its_own():
+    e = calm_errors(ONSET + 14)
+    e[ONSET:, :3] = 4, 2, -2
+    assert shifted(e).keys() == {"S00", "S01"}
+
+
+def test_a_night_needs_only_the_reports_that_it_looks_back_on():
+    values = simulate(190, 1)
+    values[150:, 3] *= 1.5
+    whole = reports(values, limit=20)
+    backfill = health.health_signals(innovations.Record.of(whole))
+    assert sum(signal.level > 0 for days in backfill.values() for signal in days.values()) > 14
+    for night in map(day, (155, 170, 189)):
+        known = {d: errors for d, errors in whole.items() if night - health.LOOK_BACK <= d <= night}
+        nightly = health.health_signals(innovations.Record.of(known))
+        for subject in {*nightly, *backfill}:
+            for recent in each_day(night - DAY * MOST_DAYS, night):
+                assert nightly[subject].get(recent) == backfill[subject].get(recent)
+
+
+def test_censoring_half_of_a_healthy_network_moves_no_score_and_raises_no_more():
+    """That holds for a model that is right, and the simulation is normal on the plain log scale."""
+    values = simulate(365, 1)
+    whole, halved = (
+        innovations.statistics(innovations.Record.of(reports(values, "dense", limit, "log")))[0]
+        for limit in (0, 30)
+    )
+    assert 0.3 < np.mean(values < 30) < 0.7
+    assert halved["coverage"] == pytest.approx(whole["coverage"], abs=0.015)
+    assert halved["variance_ratio"] == pytest.approx(whole["variance_ratio"], abs=0.15)
+    assert halved["bias"] == pytest.approx(whole["bias"], abs=0.5)
+    assert len(alerts(values, limit=30)) <= 2
+
+
+def test_a_monitor_that_sinks_below_its_limit_is_found():
+    values = simulate(ONSET + 14, 1)
+    values[ONSET:, 3] = 0
+    found = health.health_signals(record(values, limit=10))
+    last = found["health", "station-shift", "S03"][day(ONSET + 13)]
+    assert last.level
+    assert last.facts["shift"] < 0
+
+
+SEEDS = range(100, 140)
+
+
+def covariance(network, days, field_variance=1.0):
+    """Of the logarithms that `simulate` gives, `[day·station, day·station]`."""
+    variance, range_km, own_variance, noise, slow = NETWORKS[network]
+    km, own = simulation.ground_km(STATIONS), np.eye(len(STATIONS))
+    gain = np.where(np.arange(days) < ONSET, 1, np.sqrt(field_variance))
+
+    def lasting(persistence):
+        return linalg.toeplitz(persistence ** np.arange(days))
+
+    return (
+        np.kron(lasting(0.6) * np.outer(gain, gain), variance * np.exp(-2 * km / range_km))
+        + np.kron(lasting(0.97) * np.outer(gain, gain), slow * np.exp(-2 * km / 2000))
+        + np.kron(lasting(0.4), own_variance * own)
+        + np.kron(lasting(1.0), 0.01 * np.exp(-2 * km / 150) + 0.005 * own)
+        + np.kron(np.eye(days), noise**2 * own)
+    )
+
+
+def ideal_power_for_shift(network, days):
+    """Neyman and Pearson's test, which is told the covariance, the station and the first day."""
+    shift = np.kron(np.log(1.3) * (np.arange(ONSET + days) >= ONSET)[:, None], np.eye(25))
+    solved = linalg.solve(covariance(network, ONSET + days), shift, assume_a="pos")
+    # One value in twenty is missing. Half a false alarm a year, by day, station and direction.
+    distance = np.sqrt(0.95 * np.sum(shift * solved, axis=0))
+    return stats.norm.cdf(distance - stats.norm.isf(0.5 / 365 / 25 / 2)).mean()
+
+
+def ideal_power_for_doubling(network):
+    """The chi-square test of the 14 days' innovations, which is told the covariance."""
+    root = np.linalg.cholesky(covariance(network, ONSET + 14))
+    whiten = linalg.solve_triangular(root, np.eye(len(root)), lower=True)[-14 * 25 :]
+    grown = whiten @ covariance(network, ONSET + 14, field_variance=2) @ whiten.T
+    count = 0.95 * len(grown)
+    limit = stats.chi2.isf(stats.norm.sf(3.7), count)
+    # Satterthwaite: a weighted sum of chi-squares is nearly a scaled one.
+    scale = np.sum(grown**2) / np.trace(grown)
+    return stats.chi2.sf(limit / scale, 0.95 * np.trace(grown) / scale)
+
+
+def floor(chance):
+    """The count that 99 in 100 measurements reach, if each run succeeds with this chance."""
+    return int(stats.binom.ppf(0.01, len(SEEDS), chance))
+
+
+@cache
+def delays_of_shifts(network):
+    return np.array([delay_of_shift(seed, network, 28) or np.inf for seed in SEEDS])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("days", [14, 28])
+@pytest.mark.parametrize("network", NETWORKS)
+def test_the_rate_of_finding_a_shift(network, days):
+    delays, power = delays_of_shifts(network), ideal_power_for_shift(network, days)
+    found = np.sum(delays <= days)
+    print(f"{network}, {days} days: {found}, floor {floor(power)}, ideal {power:.1%}")
+    print(f"median {np.median(delays)} days")
+    assert found >= floor(power)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("network", NETWORKS)
-def test_detection_rates(network):
-    seeds = range(100, 140)
-    shifts, doublings = (
-        [days for seed in seeds if (days := delay(seed, network))]
-        for delay in (delay_of_shift, delay_of_doubling)
-    )
-    counts = np.array([len(alerts(simulate(365, seed, network), network)) for seed in seeds])
-    print(f"{network}, of {len(seeds)}: {len(shifts)} shifts, median {np.median(shifts)} days")
-    print(f"{len(doublings)} doublings, median {np.median(doublings)} days")
-    print(f"healthy years with 0, 1, 2... alerts: {np.bincount(counts)}")
-    # Where the stations say little about each other, 30% is within two weeks' noise.
-    assert len(shifts) >= (30 if network == "dense" else 12)
-    assert len(doublings) >= 32
-    assert np.sum(counts <= 2) >= 35
+def test_the_rate_of_finding_a_doubling(network):
+    found = sum(delay_of_doubling(seed, network) is not None for seed in SEEDS)
+    power = ideal_power_for_doubling(network)
+    print(f"{network}, doublings: {found}, floor {floor(power)}, ideal {power:.1%}")
+    assert found >= floor(power)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("network", "limit"), [*((name, 0) for name in NETWORKS), ("sparse", 30)])
+def test_the_rate_of_false_alarms(network, limit):
+    counts = [len(alerts(simulate(365, seed, network), network, limit)) for seed in SEEDS]
+    # Half a false shift a year, and each day's chance of a false rise in the variance.
+    least = floor(stats.poisson.cdf(2, 0.5 + 365 * stats.norm.sf(3.7)))
+    print(f"{network}, limit {limit}: years with 0, 1... {np.bincount(counts)}, floor {least}")
+    assert np.sum(np.array(counts) <= 2) >= least
