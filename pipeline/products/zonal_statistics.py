@@ -131,8 +131,8 @@ def assess(
             "mapped_share": zone.mapped_share,
             "population": float(whole.people.sum()) if zone.has_people else None,
             "mean": _estimate(means[0], mapped[0]),
-            "area_above_km2": _estimate(sample.area_km2 @ above, whole.area_km2 @ risk),
-            "people_above": _estimate(sample.people @ above, whole.people @ risk)
+            "area_above_km2": _estimate(sample.area_km2 @ above, float(whole.area_km2 @ risk)),
+            "people_above": _estimate(sample.people @ above, float(whole.people @ risk))
             if zone.has_people
             else None,
             "forecast_mean": mapped[1] if lead else None,

@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from hazefield.pipeline.assimilation.monitors import assimilate
-from hazefield.pipeline.assimilation.simulation import draw_subdomain
-from hazefield.pipeline.assimilation.state import SubdomainState
+from hazefield.pipeline.assimilation.simulation import draw_days
+from hazefield.pipeline.assimilation.state import FilterState, SubdomainState
 from hazefield.pipeline.config.alerts import Rule
 from hazefield.pipeline.products.zonal_statistics import judge
 from hazefield.pipeline.spatial.zones import Weights
@@ -30,11 +30,14 @@ def test_forecasts_match_the_dense_solution(case):
     assert_allclose(distribution.variance, covariance.diagonal()[-len(points) :], atol=1e-8, rtol=0)
 
 
-def test_draws_have_the_dense_covariance_across_places_and_days(case):
+@pytest.mark.parametrize("outwards", [False, True])
+def test_draws_have_the_dense_covariance_across_places_and_days(case, outwards):
     """The window holds the day on which a station joins."""
     states, points, (mean, covariance) = case
     random = np.random.default_rng(0)
-    draws = draw_subdomain(states[-BACK:], LEAD, COUNT, random).at([points] * (BACK + LEAD), random)
+    days = [points] * (BACK + LEAD)
+    whole = draw_days([FilterState.of(state) for state in states[-BACK:]], LEAD, COUNT, random)
+    draws = whole.around(days, BACK - 1, random) if outwards else whole.at(days, random)
     z = np.log(np.vstack(list(draws)) + states[-1].model.scale.offset)
     mean, covariance = mean[-len(z) :], covariance[-len(z) :, -len(z) :]
     sd = np.sqrt(covariance.diagonal())

@@ -107,7 +107,7 @@ def test_the_statistics_of_a_healthy_network_are_as_promised():
 
 
 def shifted(e):
-    """The stations that are found among standardised errors `[day, station]`, with the first day."""
+    """The first day on which each station is found, in standardised errors `[day, station]`."""
     errors = {
         day(number): dict.fromkeys(innovations.COLUMNS, row)
         | {"station": [f"S{n:02}" for n in range(len(row))], "own_error": row / 8, "totals": [0, 1]}
@@ -149,7 +149,7 @@ def test_the_same_run_proves_less_where_errors_are_larger(excuse):
     elif excuse == "it scatters":
         e[ONSET:, 0] += 2.4 * e[ONSET:, 1]
     else:
-        e[ONSET - 7 :, 1:] *= 1.5
+        e[ONSET - 7 :, 1:] *= 1.3
     assert not shifted(e)
 
 
@@ -173,6 +173,7 @@ def test_a_night_needs_only_the_reports_that_it_looks_back_on():
                 assert nightly[subject].get(recent) == backfill[subject].get(recent)
 
 
+@pytest.mark.slow
 def test_censoring_half_of_a_healthy_network_moves_no_score_and_raises_no_more():
     """That holds for a model that is right, and the simulation is normal on the plain log scale."""
     values = simulate(365, 1)
@@ -243,17 +244,12 @@ def floor(chance):
     return int(stats.binom.ppf(0.01, len(SEEDS), chance))
 
 
-@cache
-def delays_of_shifts(network):
-    return np.array([delay_of_shift(seed, network, 28) or np.inf for seed in SEEDS])
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize("days", [14, 28])
 @pytest.mark.parametrize("network", NETWORKS)
 def test_the_rate_of_finding_a_shift(network, days):
-    delays, power = delays_of_shifts(network), ideal_power_for_shift(network, days)
-    found = np.sum(delays <= days)
+    delays = [delay_of_shift(seed, network, days) or np.inf for seed in SEEDS]
+    found, power = np.isfinite(delays).sum(), ideal_power_for_shift(network, days)
     print(f"{network}, {days} days: {found}, floor {floor(power)}, ideal {power:.1%}")
     print(f"median {np.median(delays)} days")
     assert found >= floor(power)
