@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from datetime import date
-from typing import Any, NotRequired, TypedDict
+from typing import NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 import shapely
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from hazefield.pipeline.assimilation.cycle import Analysis
 from hazefield.pipeline.assimilation.simulation import draw_days
-from hazefield.pipeline.base.arrays import Mask, Matrix, Vector
+from hazefield.pipeline.base.arrays import Indices, Labels, Mask, Matrix, Vector
 from hazefield.pipeline.base.days import DAY, each_day
 from hazefield.pipeline.base.threads import in_threads
 from hazefield.pipeline.config.alerts import Rule
@@ -18,7 +18,7 @@ from hazefield.pipeline.config.settings import Settings
 from hazefield.pipeline.covariates.names import HEIGHT
 from hazefield.pipeline.models.protocol import Model
 from hazefield.pipeline.observations.inputs import Inputs
-from hazefield.pipeline.products.maps import exceedance_name
+from hazefield.pipeline.products.maps import Fields, exceedance_name
 from hazefield.pipeline.spatial.grid import Grid
 from hazefield.pipeline.spatial.points import Points
 from hazefield.pipeline.spatial.townspeople import Townspeople
@@ -46,7 +46,10 @@ class RuleOutcome(TypedDict):
 
 
 class ZoneDay(TypedDict):
-    """A zone's figures for a day, in µg/m³, km² and people. It is stored, so its keys stay."""
+    """A zone's figures for a day, in µg/m³, km² and people. It is stored, so its keys stay.
+
+    Those that are not required are absent from what earlier releases stored.
+    """
 
     zone: str
     area_km2: float
@@ -57,9 +60,20 @@ class ZoneDay(TypedDict):
     people_above: Estimate | None
     forecast_mean: float | None
     forecast_risk: float | None
-    readings: list[tuple[str, float]]  # highest first
+    readings: list[tuple[str, float]]  # as the feeds gave them, highest first; none is censored
+    below: NotRequired[list[tuple[str, float]]]  # censored stations, with their detection limits
+    calibrated: NotRequired[list[tuple[str, float]]]  # the best estimate, for any of `readings`
     missing: list[str]
     rules: dict[str, RuleOutcome]
+
+
+class _Stations(NamedTuple):
+    """The part of a `ZoneDay` that tells of its stations."""
+
+    readings: list[tuple[str, float]]
+    below: list[tuple[str, float]]
+    calibrated: list[tuple[str, float]]
+    missing: list[str]
 
 
 def assess(
@@ -67,61 +81,88 @@ def assess(
     zones: Sequence[Zone],
     townspeople: Mapping[str, Townspeople],
     grid: Grid,
-    mapped: Mapping[str, NDArray[Any]],
+    maps: Sequence[Fields],
     seed: int,
     threads: int = 1,
 ) -> list[ZoneDay]:
     """The figures of each zone that has cells, on the day of the last of the `analyses`.
 
-    They are of consecutive days, and `mapped` holds the last one's fields, `[y, x]`. Means come
-    from every cell of the map, weighted by people where they are known and else by area. Intervals
-    and probabilities come from 500 joint draws at each zone's sample of cells and towns.
+    They are of consecutive days. `maps` holds the last one's fields, `[y, x]`, and then those of
+    each day of its forecast. Means come from every cell of those maps, weighted by people where
+    they are known and else by area. Intervals and probabilities come from 500 joint draws at each
+    zone's sample of cells and towns, which depend neither on the rules nor on the other zones.
     """
     analysis = analyses[-1]
     settings = analysis.inputs.settings
     lead, threshold = settings.forecast.days, settings.main_threshold
     # The filter's prior, before any observation, is no evidence of an episode.
     analyses = [earlier for earlier in analyses if len(earlier.state.network)]
-    random, today = np.random.default_rng(seed), len(analyses) - 1
+    random, today = np.random.default_rng([seed, 0]), len(analyses) - 1
     states = draw_days([earlier.state for earlier in analyses], lead, DRAWS, random)
-    concentration, risk = (mapped[n].ravel() for n in ("concentration", exceedance_name(threshold)))
+    concentration = [fields["concentration"].ravel() for fields in maps]
+    risks = {
+        t: [fields[exceedance_name(t)].ravel() for fields in maps] for t in settings.thresholds
+    }
     stations_of, rules = _stations_by_zone(analysis), rules_for(settings, analysis.state.model)
 
-    def assess_zone(number: int) -> ZoneDay:
-        zone, random = zones[number], np.random.default_rng([seed, number + 1])
+    def assess_zone(zone: Zone) -> ZoneDay:
         whole, sample, residents = zone.whole, zone.sample, zone.sample.people
         if towns := townspeople.get(zone.name):
             sample, residents = towns.beside(sample)
         cells = grid.points(sample.cells)
         points = [analysis.surroundings(cells, offset) for offset in range(-today, lead + 1)]
-        draws = np.array(list(states.at(points, random)))
+        # No figure spans two zones, so all can take the same numbers, whatever their names.
+        draws = states.around(points, today, np.random.default_rng([seed, 1]))
         exposure, sampled = (w.people if zone.has_people else w.area_km2 for w in (whole, sample))
-        means, above = sampled @ draws / sampled.sum(), draws[today] > threshold
-        observations, missing = stations_of(zone, cells)
+        means = [sampled @ day / sampled.sum() for day in draws[today:]]
+        mapped = [float(exposure @ day[whole.cells] / exposure.sum()) for day in concentration]
+        above, risk = draws[today] > threshold, risks[threshold][0][whole.cells]
+        stations = stations_of(zone, cells)
+
+        def outcome_of(rule: Rule) -> RuleOutcome:
+            outcome = judge(_for_zone(rule, zone), draws, today, sample, residents)
+            if rule.threshold not in risks:
+                return outcome
+            return _as_mapped(outcome, risks[rule.threshold][outcome["lead"]], whole, towns)
+
         return {
             "zone": zone.name,
             "area_km2": float(whole.area_km2.sum()),
             "mapped_share": zone.mapped_share,
             "population": float(whole.people.sum()) if zone.has_people else None,
-            "mean": _estimate(means[today], exposure @ concentration[whole.cells] / exposure.sum()),
-            "area_above_km2": _estimate(
-                sample.area_km2 @ above, whole.area_km2 @ risk[whole.cells]
-            ),
-            "people_above": _estimate(sample.people @ above, whole.people @ risk[whole.cells])
+            "mean": _estimate(means[0], mapped[0]),
+            "area_above_km2": _estimate(sample.area_km2 @ above, float(whole.area_km2 @ risk)),
+            "people_above": _estimate(sample.people @ above, float(whole.people @ risk))
             if zone.has_people
             else None,
-            "forecast_mean": float(means[today + 1].mean()) if lead else None,
-            "forecast_risk": float(np.mean(means[today + 1] > threshold)) if lead else None,
-            "readings": observations,
-            "missing": missing,
-            "rules": {
-                r.name: judge(_for_zone(r, zone), draws, today, sample, residents) for r in rules
-            },
+            "forecast_mean": mapped[1] if lead else None,
+            "forecast_risk": float(np.mean(means[1] > threshold)) if lead else None,
+            "readings": stations.readings,
+            "below": stations.below,
+            "calibrated": stations.calibrated,
+            "missing": stations.missing,
+            "rules": {rule.name: outcome_of(rule) for rule in rules},
         }
 
-    return in_threads(
-        assess_zone, [n for n, zone in enumerate(zones) if len(zone.whole.cells)], threads
-    )
+    return in_threads(assess_zone, [zone for zone in zones if len(zone.whole.cells)], threads)
+
+
+def _as_mapped(
+    outcome: RuleOutcome, risk: NDArray[np.float32], whole: Weights, towns: Townspeople | None
+) -> RuleOutcome:
+    """With the means of its extents from a map's `risk[cell]`, as the bulletin has them."""
+
+    def centred(estimate: Estimate, weights: Vector, cells: Indices) -> Estimate:
+        return float(weights @ risk[cells]), estimate[1], estimate[2]
+
+    mapped = outcome.copy()
+    mapped["area_km2"] = centred(outcome["area_km2"], whole.area_km2, whole.cells)
+    if outcome["people"]:
+        mapped["people"] = centred(outcome["people"], whole.people, whole.cells)
+    if "people_share" in outcome:
+        people, cells = (towns.share, towns.cells) if towns else (whole.people, whole.cells)
+        mapped["people_share"] = centred(outcome["people_share"], people / people.sum(), cells)
+    return mapped
 
 
 def knows_terrain(model: Model) -> bool:
@@ -203,10 +244,11 @@ def expected_stations(inputs: Inputs, day: date, origin: date) -> Mask:
     return active
 
 
-def _stations_by_zone(
-    analysis: Analysis,
-) -> Callable[[Zone, Points], tuple[list[tuple[str, float]], list[str]]]:
-    inputs, used = analysis.inputs, analysis.observations[analysis.departures.used]
+def _stations_by_zone(analysis: Analysis) -> Callable[[Zone, Points], _Stations]:
+    inputs, monitors = analysis.inputs, analysis.departures.calibrated
+    # The analysis's own values are corrected, or guessed where censored. No station read those.
+    used = inputs.observations(analysis.day, analysis.span.origin)[analysis.departures.used]
+    estimates = dict(_pairs(monitors.station, monitors.calibrated)) if monitors else {}
     expected = inputs.stations.on(analysis.day)[
         expected_stations(inputs, analysis.day, analysis.span.origin)
     ]
@@ -220,14 +262,22 @@ def _stations_by_zone(
         inside: Mask = np.any(shapely.intersects_xy(zone.outline, lon, points.lat), axis=0)
         return inside
 
-    def of_zone(zone: Zone, cells: Points) -> tuple[list[tuple[str, float]], list[str]]:
+    def of_zone(zone: Zone, cells: Points) -> _Stations:
         chosen = within(zone, used.points)
         if len(chosen) and not chosen.any():
             distances = used.points.distance_km(cells).min(axis=1)
             chosen[np.argsort(distances, kind="stable")[:NEAREST_STATIONS]] = True
-        pairs = zip(used.points.station[chosen].tolist(), used.values[chosen].tolist(), strict=True)
-        return sorted(pairs, key=lambda pair: -pair[1]), missing.station[
-            within(zone, missing)
-        ].tolist()
+        exact, censored = used[chosen & ~used.censored], used[chosen & used.censored]
+        readings = sorted(_pairs(exact.points.station, exact.values), key=lambda pair: -pair[1])
+        return _Stations(
+            readings,
+            [] if censored.limits is None else _pairs(censored.points.station, censored.limits),
+            [(name, estimates[name]) for name, _ in readings if name in estimates],
+            missing.station[within(zone, missing)].tolist(),
+        )
 
     return of_zone
+
+
+def _pairs(stations: Labels, values: Vector) -> list[tuple[str, float]]:
+    return list(zip(stations.tolist(), values.tolist(), strict=True))
