@@ -39,8 +39,8 @@ from hazefield.workers.health.judgement import Health, judge
 from hazefield.workers.ingest.held import held_deliveries, stations_reporting
 from hazefield.workers.ingest.problems import input_problems
 from hazefield.workers.project import Project, poll_seconds
+from hazefield.workers.queue.broker import queue_length
 from hazefield.workers.queue.celery_app import queue_of
-from hazefield.workers.queue.lookout import queue_length
 
 logger = logging.getLogger("hazefield")
 

@@ -5,10 +5,10 @@ import socket
 import ssl
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 from urllib.parse import parse_qsl, urlencode, urlsplit
 
-from redis import Redis
+from redis import Redis, RedisError
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
@@ -113,6 +113,15 @@ def impatient_client(broker: str) -> Redis:
     sockets.pop("socket_keepalive", None)
     options = {"socket_timeout": 2, "socket_connect_timeout": 2, **sockets, **tls}
     return Redis.from_url(url, retry=Retry(NoBackoff(), 0), **options)
+
+
+def queue_length(broker: str, queue: str) -> int | None:
+    """The messages that wait, or None if Redis is away."""
+    try:
+        with impatient_client(broker) as client:
+            return cast(int, client.llen(queue))
+    except (OSError, ValueError, RedisError):
+        return None
 
 
 def _split(broker: str) -> tuple[str, dict[str, Any], dict[str, Any]]:

@@ -11,9 +11,6 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import cast
-
-from redis import RedisError
 
 from hazefield.pipeline.alerts.faults import Cause, Fault
 from hazefield.pipeline.base.progress import silent
@@ -26,7 +23,7 @@ from hazefield.workers.health.heartbeat import call_after_a_good_night
 from hazefield.workers.health.judgement import situation
 from hazefield.workers.health.watch import PATIENCE_POLLS, Watch
 from hazefield.workers.project import Project, poll_seconds
-from hazefield.workers.queue.broker import impatient_client
+from hazefield.workers.queue.broker import queue_length
 from hazefield.workers.scheduling.planner import Scope
 from hazefield.workers.work import Work
 
@@ -34,15 +31,6 @@ logger = logging.getLogger("hazefield")
 
 # A beat's messages are late by a few seconds on a busy machine, however short the poll is.
 LEAST_BEAT_SECONDS = 5
-
-
-def queue_length(broker: str, queue: str) -> int | None:
-    """One quick try, which gives None if Redis is away."""
-    try:
-        with impatient_client(broker) as client:
-            return cast(int, client.llen(queue))
-    except (OSError, ValueError, RedisError):
-        return None
 
 
 @dataclass
