@@ -79,7 +79,7 @@ def risk_signal(rule: Rule, zone: ZoneDay) -> Signal | None:
         level = Level.EXPECTED
     is_only_forecast = level == Level.EXPECTED and 2 * standing["single_day"] < rule.probability
     about = {"mean": zone["mean"], "zone_km2": zone["area_km2"], "readings": zone["readings"]}
-    stations = {"below": zone.get("below", []), "missing": zone["missing"]}
+    stations = {key: zone.get(key, []) for key in ("below", "calibrated", "missing")}
     return Signal(level, {**standing, **about, **stations}, is_only_forecast)
 
 

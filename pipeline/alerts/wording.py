@@ -93,6 +93,13 @@ def valid_day(episode: Episode) -> date:
     return episode.last + DAY * int(episode.facts.get("lead", 0))
 
 
+def _as_read(facts: Mapping[str, Any]) -> list[str]:
+    """What each station's feed said, with the model's correction apart from it."""
+    calibrated = {name: f" ({value:.0f} calibrated)" for name, value in facts.get("calibrated", ())}
+    exact = [f"{name} {value:g}{calibrated.get(name, '')}" for name, value in facts["readings"]]
+    return [*exact, *(f"{name} <{limit:g}" for name, limit in facts.get("below", ()))]
+
+
 def _risk(rule: Rule, episode: Episode) -> list[str]:
     facts: Mapping[str, Any] = episode.facts
     source = f", forecast from the readings of {episode.last}" if facts["lead"] else ""
@@ -103,8 +110,7 @@ def _risk(rule: Rule, episode: Episode) -> list[str]:
         else began * (episode.first < episode.last)
     )
     chance = "over 99%" if facts["probability"] > 0.99 else f"{facts['probability']:.0%}"
-    observations = [f"{name} {value:g}" for name, value in facts["readings"]]
-    observations += (f"{name} <{limit:g}" for name, limit in facts.get("below", ()))
+    observations = _as_read(facts)
     return [
         f"When: {valid_day(episode)}{source}{since}.",
         f"How likely: {chance} that {_condition(rule, facts)}.",

@@ -8,6 +8,7 @@ from datetime import UTC, datetime, time
 import pandas as pd
 import pytest
 
+from hazefield.pipeline.alerts.faults import Cause
 from hazefield.pipeline.base import days as calendar
 from hazefield.pipeline.observations.rewrites import Rewrite
 from hazefield.workers.ingest import stations as station_lists
@@ -31,7 +32,6 @@ SETTINGS = {
     "grid": {"region": "region.geojson", "resolution_km": 20},
 }
 REGION = '{"type": "Polygon", "coordinates": [[[9, 45], [9.8, 45], [9.8, 45.6], [9, 45]]]}'
-OF_INGEST = ("silent-feed", "held-delivery")
 ACCIDENTS = ["stray_file", "misdated_file", "misdated_validated_row", "untrue_delivery", "cut_file"]
 ACCIDENTS += ["gzipped", "rolled", "wrong_unit", "wrong_station_list", "slow_clock"]
 
@@ -275,7 +275,7 @@ def flag(workspace, action, station, first, last):
 
 def standing_alerts(workspace):
     alerts = (a for a in workspace.json("alerts") if a["state"] in ("open", "cleared"))
-    return [(a["rule"], a["date"], a["cleared_on"]) for a in alerts if a["rule"] not in OF_INGEST]
+    return [(a["rule"], a["date"], a["cleared_on"]) for a in alerts if a["rule"] not in set(Cause)]
 
 
 def play(folder, seed, events=None):

@@ -4,10 +4,11 @@ import numpy as np
 
 from hazefield.storage import assessments
 from support.monitors import CALIBRATION
+from support.nights import morning_after
 from support.simulation import day
 
 
-def test_censored_and_calibrated_values_do_not_pass_for_readings(pinned, network):
+def test_censored_and_calibrated_values_do_not_pass_for_readings(pinned, network, inbox):
     stations, rows = network
     rows = rows[rows["date"] <= day(3)].astype({"value": object})
     # The last three are sensors that read double, and the first two stand beside references.
@@ -17,7 +18,8 @@ def test_censored_and_calibrated_values_do_not_pass_for_readings(pinned, network
     rows.loc[rows["station"] >= "S05", "value"] *= 2
     rows.loc[rows.index[-8], "value"], rows.loc[rows.index[-2], "value"] = "<30", "<70"
     pinned.fill(stations, rows).configure(calibration=CALIBRATION, screening={"outliers": False})
-    pinned.run(publish_from=day(3))
+    pinned.configure(alerts={"rules": [{"threshold": 1, "notify": [inbox.start_hook().hook_url]}]})
+    pinned.run(publish_from=day(3), now=morning_after(day(3)))
 
     with pinned.open() as project, project.database.reading() as transaction:
         (zone,) = assessments.on_day(transaction, day(3)).zones
@@ -30,6 +32,9 @@ def test_censored_and_calibrated_values_do_not_pass_for_readings(pinned, network
     assert {name: round(value, 1) for name, value in zone["calibrated"]} == {
         name: round(table["calibrated"][name], 1) for name in ("S05", "S07")
     }
+    (message,) = (hook["message"] for hook in inbox.hooks if "Stations on" in hook["message"])
+    assert "S00 <30, S06 <70" in message
+    assert f"S05 {said['S05']:g} ({table['calibrated']['S05']:.0f} calibrated)" in message
 
 
 def test_explain_tells_a_limit_from_a_value(brief, network):
