@@ -12,6 +12,7 @@ import xarray as xr
 
 from hazefield.storage import layers
 from support.ingested import ingested
+from support.nights import STATIONS, deliver, morning_after
 from support.simulation import day
 from support.workspace import Workspace, load
 
@@ -86,6 +87,22 @@ def test_a_stored_projects_files_are_listed_and_can_be_withdrawn(
     assert "type traffic -> none" in workspace.command("explain", day(6)).stdout
     *_, fit = versions = workspace.json("status")["parameter_versions"]
     assert (len(versions), reason in fit["reason"]) == (fits + 1, True)
+
+
+def test_a_stored_message_goes_only_to_the_person_who_lacks_it(
+    backend, workspace, inbox, monkeypatch
+):
+    """A SIMULATED project whose alert reached one of two mailboxes, with the fault of that."""
+    monkeypatch.setenv("DUTY", inbox.start_mail().mail_to("to=duty@example.org,gone@example.org"))
+    workspace.file.unlink()
+    workspace.command("restore", RELEASED.with_name("4") / "messages.tar.gz")
+    workspace.write("stations.csv", STATIONS)
+    deliver(workspace, day(0), 70)
+    workspace.run(now=morning_after(day(0)))
+    assert inbox.received == {
+        "gone@example.org": ["[SIMULATED] Alert: PM10 high-risk in region (occurring)"],
+        "duty@example.org": ["[SIMULATED] Cleared: a recipient cannot be reached"],
+    }
 
 
 @pytest.mark.parametrize("name", ["field", "gdc", "kriging", "spde", "convolution"])

@@ -75,11 +75,12 @@ def _mailboxes(service: Any, url: str, label: str) -> list[Person]:
     for text in (*parts["targets"], *after_semicolons, *copied):
         words = re.findall(r"[^\s,;<>\"]+", text)
         boxes = {word: False for word in words if "@" in word or "<" not in text} | boxes
+    valid = {box for box in boxes if is_email(box)}  # type: ignore[no-untyped-call]
     return [
         Person(
             f"mail#{digest(box.casefold())[:8]}",
             f"{box} ({label})",
-            Route(url, {"targets": [(name, box)], "cc": set(), "bcc": set()}, bool(is_email(box))),
+            Route(url, {"targets": [(name, box)], "cc": set(), "bcc": set()}, box in valid),
         )
         for box, name in boxes.items()
     ]
