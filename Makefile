@@ -4,13 +4,17 @@ INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check -c constraints
 LOWEST := PYTHONPATH="$(CURDIR)/src" .lowest/bin/python
 LOWEST_INSTALL := .lowest/bin/uv pip install --quiet --python .lowest/bin/python --only-binary :all:
 
-.PHONY: demo test lint lowest lowest-demo chaos accuracy bench services
+.PHONY: demo test test-long lint lowest lowest-demo chaos accuracy bench services
 
 demo: .venv/.installed
 	$(BIN)/hazefield demo
 
 test: .venv/.tools services
 	$(BIN)/pytest -n 2 --dist worksteal
+
+# Variations that would take CI past 20 minutes.
+test-long: .venv/.tools services
+	$(BIN)/pytest -n 2 --dist worksteal -m long
 
 lint: .venv/.tools
 	$(BIN)/ruff check

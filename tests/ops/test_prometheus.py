@@ -49,6 +49,7 @@ def test_every_rule_has_a_unit_test_and_a_runbook_entry_and_every_metric_is_list
     ] == []
 
 
+@pytest.mark.long
 def test_prometheus_scrapes_the_server_and_notices_a_stopped_beat(
     pinned, network, broker, tmp_path, monkeypatch
 ):

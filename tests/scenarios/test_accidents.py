@@ -53,7 +53,7 @@ def projects(tmp_path_factory):
         yield unused
 
 
-@pytest.fixture(params=["run", "workers"])
+@pytest.fixture(params=["run", pytest.param("workers", marks=pytest.mark.long)])
 def agency(request, real, fitted, tmp_path):
     """A project with the days up to the one before yesterday, which it has not read yet."""
     driver = Run(tmp_path) if request.param == "run" else next(request.getfixturevalue("projects"))

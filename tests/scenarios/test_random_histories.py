@@ -20,7 +20,7 @@ from support.workspace import Workspace, assert_same_products
 
 DAYS, FIRST_DAYS, EVENTS = 62, 31, 14
 SEEDS = [
-    pytest.param(n, marks=[] if n == 2 else pytest.mark.slow)
+    pytest.param(n, marks=[] if n == 2 else pytest.mark.long)
     for n in range(int(os.environ.get("HISTORIES", "3")))
 ]
 SETTINGS = {

@@ -54,6 +54,7 @@ def as_json(document):
     return json.loads(json.dumps(document, default=lambda moment: moment.isoformat()))
 
 
+@pytest.mark.long
 def test_the_example_of_the_manual_runs_on_the_demo(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_demo(Path("hazefield-demo/hazefield.toml"))
