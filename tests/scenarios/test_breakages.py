@@ -99,10 +99,14 @@ class Installation:
             connection.execute(statement)
 
     def alter_database(self, how):
-        self.postgres.execute(f"ALTER DATABASE {self.name} {how}")
-        self.postgres.execute(
-            f"SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE datname = '{self.name}'"
-        )
+        """The worker is paused, or it could record a failed step on a connection yet to be cut."""
+        sessions = f"pg_stat_activity WHERE datname = '{self.name}'"
+        with ExitStack() as paused:
+            for process in self.worker.family():
+                process.suspend()
+                paused.callback(process.resume)
+            self.postgres.execute(f"ALTER DATABASE {self.name} {how}")
+            self.postgres.execute(f"SELECT pg_terminate_backend(pid, 5000) FROM {sessions}")
 
     def query(self, expression):
         reply = fetch(f"{self.prometheus}/api/v1/query?{urlencode({'query': expression})}")

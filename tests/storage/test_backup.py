@@ -3,13 +3,12 @@ import shutil
 
 import pytest
 
-from support.backends import mainly_on_servers
 from support.services import hazefield, wait_for
 from support.simulation import day
 from support.workspace import Workspace, assert_same_products
 
 
-@mainly_on_servers
+@pytest.mark.long
 def test_a_backup_taken_during_a_run_carries_on_elsewhere(pinned, backend, tmp_path, monkeypatch):
     pinned.command("flag", "exclude", "S01", "--from", day(3), "--to", day(5), "--reason", "pump")
     with hazefield(tmp_path / "run.log", "run", "-c", pinned.file) as run:

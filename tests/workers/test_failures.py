@@ -14,6 +14,7 @@ from hazefield.workers.runner import Runner
 from hazefield.workers.scheduling import readiness
 from hazefield.workers.scheduling.planner import Scope
 from hazefield.workers.steps import publish
+from support.backends import mainly_on_servers
 from support.services import hazefield, wait_for
 from support.simulation import day
 from support.workspace import Workspace, assert_same_products, load
@@ -135,6 +136,7 @@ def test_a_run_takes_over_at_once_from_one_that_was_killed(pinned, clean, tmp_pa
     assert_same_products(pinned.run().contents(), clean.run().contents())
 
 
+@mainly_on_servers
 def test_runs_that_start_together_share_the_work(pinned, clean, backend):
     command = [
         sys.executable,

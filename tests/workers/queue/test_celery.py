@@ -4,8 +4,8 @@ import signal
 
 import pandas as pd
 import psutil
+import pytest
 
-from support.backends import mainly_on_servers
 from support.services import fetch, free_ports, hazefield, program, wait_for
 from support.simulation import day
 from support.workspace import Workspace, assert_same_products
@@ -38,7 +38,7 @@ def test_a_delivered_day_becomes_the_map_that_run_makes(shared, broker, tmp_path
     assert "Traceback" not in worker.log.read_text()
 
 
-@mainly_on_servers
+@pytest.mark.long
 def test_several_workers_serve_several_projects(network, parameters, broker, backend, tmp_path):
     network = network[0], network[1][: 8 * 24]
     workspaces = [

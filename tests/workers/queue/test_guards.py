@@ -4,6 +4,7 @@ import signal
 
 from hazefield.ops.api.status import status_of
 from hazefield.storage import presence
+from support.backends import mainly_on_servers
 from support.damage import alter, delete, keys_of
 from support.services import hazefield, wait_for
 from support.simulation import day
@@ -14,6 +15,7 @@ def live(project):
         return presence.live_processes(transaction)
 
 
+@mainly_on_servers
 def test_workers_repair_products_and_keep_the_project_to_its_file(brief, backend, broker, tmp_path):
     whole, backup = brief.run().files("products"), tmp_path / "backup"
     brief.command("backup", backup)
