@@ -19,7 +19,7 @@ from hazefield.workers.health import checks
 from hazefield.workers.health.checks import Situation
 from hazefield.workers.health.judgement import in_order, situation
 from hazefield.workers.health.silence import silent_parts
-from hazefield.workers.project import Project
+from hazefield.workers.project import Project, stored_settings
 
 PATIENCE_POLLS = 4
 # A service that fails one pull, or a replay that is ahead of the map, is worth nobody's sleep.
@@ -98,7 +98,7 @@ class Watch:
         facts = {(fault.cause.value, fault.about): fault.facts for fault in found}
         watches.save_faults(transaction, facts, now, self._patience())
         standing = watches.faults(transaction)
-        settings, today = situation(transaction, project).settings, project.today()
+        settings, today = stored_settings(transaction), project.today()
         announcer = Announcer(transaction, settings, today, project.clock())
         alerts = {
             (row.rule, row.zone): row
@@ -108,20 +108,15 @@ class Watch:
         # Ingest announces held deliveries itself, file by file.
         for fault in (fault for fault in found if fault.cause != Cause.HELD):
             key = fault.cause.value, fault.about
-            if row := alerts.get(key):
+            row, lasted = alerts.get(key), now - standing[key].first_seen
+            if row:
                 first = min(row.first_day, today)
-                announcer.reconcile(
-                    fault.subject, [Episode(first, today, Level.OCCURRING, fault.facts)], [row]
-                )
-            elif fault.needs_message and now - standing[key].first_seen >= self._patience(
-                fault.cause
-            ):
-                first = today
-                if key == (Cause.SILENT, ""):
-                    first = transaction.head().last_day + DAY
-                announcer.reconcile(
-                    fault.subject, [Episode(first, today, Level.OCCURRING, fault.facts)], []
-                )
+            elif fault.needs_message and lasted >= self._patience(fault.cause):
+                first = transaction.head().last_day + DAY if key == (Cause.SILENT, "") else today
+            else:
+                continue
+            episode = Episode(first, today, Level.OCCURRING, fault.facts)
+            announcer.reconcile(fault.subject, [episode], [row] if row else [])
         for row in (row for key, row in alerts.items() if key not in standing):
             ended = replace(episode_of(row), cleared=max(today, row.first_day))
             announcer.reconcile(subject_of(row), [ended], [row])
