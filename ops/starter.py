@@ -3,10 +3,16 @@
 import json
 import os
 import re
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
+from datetime import UTC, datetime, timedelta
 from importlib.resources import files
 from pathlib import Path
 from string import Template
+from zoneinfo import ZoneInfo
+
+import numpy as np
 
 from hazefield.ops.api.loose_files import DEFAULT_POLLUTANT, LooseFiles, with_options
 from hazefield.pipeline.base.errors import InputError
@@ -14,10 +20,12 @@ from hazefield.pipeline.base.pollutants import POLLUTANTS
 from hazefield.pipeline.base.progress import Progress
 from hazefield.pipeline.base.words import folded
 from hazefield.pipeline.config.project_file import parse_settings
+from hazefield.pipeline.covariates.world import time_zones
 from hazefield.pipeline.feeds.report import listed as shortlist
 from hazefield.pipeline.feeds.results import Observations, Stations
 from hazefield.pipeline.feeds.tables.files import OtherContent
 from hazefield.pipeline.spatial.boundaries import without_strays
+from hazefield.pipeline.spatial.stations import Station
 
 
 def _pollutant_in(name: str) -> str:
@@ -42,7 +50,21 @@ def _read(given: LooseFiles) -> tuple[Stations, Observations]:
     return replace(given, pollutant=pollutant).read()
 
 
-def _toml(value: str | dict[str, str]) -> str:
+def _zone_of(stations: Sequence[Station]) -> tuple[ZoneInfo, str]:
+    """The time zone of most of the stations, and a line that says so."""
+    lon, lat = np.array([(row.lon, row.lat) for row in stations]).T
+    (name, _), *others = Counter(time_zones(lon, lat)).most_common()
+
+    def offsets(zone: str) -> list[timedelta | None]:
+        year = datetime.now(UTC).year
+        return [datetime(year, month, 1, tzinfo=ZoneInfo(zone)).utcoffset() for month in (1, 7)]
+
+    unlike = [zone for zone, _ in others if offsets(zone) != offsets(name)]
+    rest = f", but some lie in {', '.join(unlike)}" if unlike else ""
+    return ZoneInfo(name), f"Time zone: {name}, where the stations are{rest}."
+
+
+def _toml(value: str | dict[str, str] | tuple[str, ...]) -> str:
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{key} = {_toml(text)}" for key, text in value.items()) + " }"
     return json.dumps(value, ensure_ascii=False)
@@ -62,7 +84,11 @@ def project_text(file: Path, name: str | None, given: LooseFiles, found: Observa
         pollutant=_toml(str(found.pollutant)),
         pollutants=", ".join(POLLUTANTS),
         threshold=f"{POLLUTANTS[str(found.pollutant)].threshold:g}",
-        timezone=_toml(str(given.zone or "UTC")),
+        timezone=_toml(str(given.zone)),
+        risk="[risk]" if given.standard else "# [risk]",
+        standard=f"standard = {_toml(given.standard)}"
+        if given.standard
+        else '# standard = "eu-2030"',
         kind=_toml(keys.pop("kind", "auto")),
         observations=relative(given.observations),
         stations=f"stations = {relative(given.stations)}"
@@ -80,6 +106,11 @@ def write_project(file: Path, name: str | None, given: LooseFiles, warn: Progres
     named = {row.station for row in listed.rows}
     candidates = [*listed.rows, *(row for row in found.stations if row.station not in named)]
     stations, strays = without_strays(candidates, None, str(given.stations or given.observations))
+    said_of_zone = []
+    if stations and not given.zone:
+        zone, line = _zone_of(stations)
+        given, said_of_zone = replace(given, zone=zone), [line]
+        _, found = _read(given)
     for problem in (*listed.problems, *strays, *found.problems):
         warn(with_options(str(problem)))
     rows = found.rows.dropna(subset="value")
@@ -115,5 +146,6 @@ def write_project(file: Path, name: str | None, given: LooseFiles, warn: Progres
         f"{given.stations or 'Its own stations'}: {len({s.station for s in stations})} stations, "
         f"longitude {min(lon):.2f} to {max(lon):.2f}, latitude {min(lat):.2f} to {max(lat):.2f}",
         *(f"  {note}" for note in listed.notes),
+        *said_of_zone,
         f"Wrote {file}. Check it, then: hazefield run -c {file}",
     ]

@@ -19,11 +19,17 @@ Day = date | np.datetime64 | str
 PathLike = str | os.PathLike[str]
 Points = pd.DataFrame | PathLike
 
-_RENAMED = {"from": "first", "to": "last", "column ROLE=NAME": "columns"}
+_RENAMED = {
+    "from": "first",
+    "to": "last",
+    "column ROLE=NAME": "columns",
+    "ignore-column": "ignore_columns",
+    "valid-flag": "valid_flags",
+}
 _FLAGS = (
     "at|blocks|column ROLE=NAME|compare|date-format|encoding|from|hold-out|kind|kriged|lead|"
     "leave-one-out|period|pollutant|publish-from|reason|sheet|smooth|stamps|standard|stations?|"
-    "through|timezone|to|unit|zones"
+    "through|timezone|to|unit|zones|feed-timezone|ignore-column|pollutant-label|valid-flag"
 )
 # A command that is quoted whole stays as it is, and so does a name that only holds a flag.
 _QUOTED_OR_FLAG = re.compile(rf"`[^`]*`|(?<!\S)--({_FLAGS})(?![\w-]|\.\w)")

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 
 from hazefield.ops.api.tables import DATE, Table
 from hazefield.pipeline.base.errors import FileError, InputError
-from hazefield.pipeline.base.pollutants import PM10
+from hazefield.pipeline.base.pollutants import PM10, STANDARDS
 from hazefield.pipeline.config.feeds import FeedSettings
 from hazefield.pipeline.config.settings import Settings
 from hazefield.pipeline.feeds.results import Context, Observations, Stations
@@ -21,6 +21,12 @@ from hazefield.pipeline.feeds.tables import limits
 from hazefield.pipeline.observations.files import read_observations
 
 DEFAULT_POLLUTANT = PM10.name
+_OPTIONS = {
+    "columns": "--column ROLE=NAME",
+    "timezone": "--feed-timezone",
+    "valid_flags": "--valid-flag",
+    "ignore_columns": "--ignore-column",
+}
 _EARLIEST_CLOCK = timedelta(hours=14)  # ahead of UTC, so that no zone's today is in the future
 
 
@@ -33,6 +39,7 @@ class LooseFiles:
     feed: FeedSettings
     pollutant: str | None
     zone: ZoneInfo | None
+    standard: str | None = None
 
     @classmethod
     def of(
@@ -43,8 +50,12 @@ class LooseFiles:
         timezone: str | None,
         keys: Mapping[str, Any],
     ) -> Self:
-        """Check the options as a project file's keys are checked. `keys` holds those of a feed."""
-        feed = {key: value for key, value in keys.items() if value}
+        """Check the options as a project file's keys are checked.
+
+        `keys` holds those of a feed, whose own `timezone` is `feed_timezone`, and the `standard`.
+        """
+        feed = {key.removeprefix("feed_"): value for key, value in keys.items() if value}
+        standard = feed.pop("standard", None)
         feed["columns"] = dict(text.partition("=")[::2] for text in keys.get("columns", ()))
         project = {
             "name": "loose",
@@ -56,17 +67,18 @@ class LooseFiles:
         except ValidationError as error:
             detail = error.errors()[0]
             key = next(str(part) for part in detail["loc"] if part not in ("feeds", 0))
+            option = _option(key) if detail["loc"][0] == "feeds" else f"--{key}"
             cause = detail["msg"].removeprefix("Value error, ").replace("Input", "it", 1)
-            raise InputError(f"{_option(key)} cannot be used: {cause}.") from None
-        zone = settings.zone if timezone else None
-        return cls(
-            observations, stations, settings.feeds[0], pollutant and settings.pollutant, zone
-        )
+            raise InputError(f"{option} cannot be used: {cause}.") from None
+        if standard not in (None, *STANDARDS):
+            raise InputError(f"--standard cannot be used: it is none of {', '.join(STANDARDS)}.")
+        zone, pollutant = settings.zone if timezone else None, pollutant and settings.pollutant
+        return cls(observations, stations, settings.feeds[0], pollutant, zone, standard)
 
     def read(self) -> tuple[Stations, Observations]:
         """The station list, empty if none was given, and the observations."""
         now = datetime.now(self.zone) if self.zone else datetime.now(UTC) + _EARLIEST_CLOCK
-        context = Context(self.pollutant, self.zone, now.date())
+        context = Context(self.pollutant, self.zone, now.date(), standard=self.standard)
         listed = Stations([])
         try:
             if path := self.stations:
@@ -94,7 +106,7 @@ def with_options(message: str) -> str:
 
 
 def _option(key: str) -> str:
-    return "--column ROLE=NAME" if key == "columns" else f"--{key.replace('_', '-')}"
+    return _OPTIONS.get(key, f"--{key.replace('_', '-')}")
 
 
 def _content(path: Path) -> bytes:

@@ -63,6 +63,11 @@ def read_observations(
     encoding: str | None = None,
     sheet: str | None = None,
     station: str | None = None,
+    feed_timezone: str | None = None,
+    valid_flags: str | int | Iterable[str | int] = (),
+    pollutant_label: str | None = None,
+    ignore_columns: str | Iterable[str] = (),
+    standard: str | None = None,
 ) -> pd.DataFrame:
     """Any supported file as daily `date`, `station` and `value` (µg/m³), as `read` prints it.
 
@@ -79,6 +84,11 @@ def read_observations(
         "encoding": encoding,
         "sheet": sheet,
         "station": station,
+        "feed_timezone": feed_timezone,
+        "valid_flags": keywords.names(valid_flags),
+        "pollutant_label": pollutant_label,
+        "ignore_columns": keywords.names(ignore_columns),
+        "standard": standard,
     }
     file = keywords.existing_file(path)
     station_file = None if stations is None else keywords.existing_file(stations)

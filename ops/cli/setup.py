@@ -12,7 +12,7 @@ import click
 from hazefield.ops.cli import options
 from hazefield.ops.cli.console import Console
 from hazefield.ops.cli.night import run_and_report
-from hazefield.pipeline.base.pollutants import PM10, POLLUTANTS
+from hazefield.pipeline.base.pollutants import PM10, POLLUTANTS, STANDARDS
 
 file_name = click.option(
     "-c",
@@ -40,6 +40,23 @@ FEED_KEYS = (
     ),
     click.option("--sheet", help="The sheet of observations, in a workbook of several."),
     click.option("--station", help="The code for a file of one station that does not name it."),
+    click.option("--feed-timezone", help="The file's own clock, where it states none."),
+    click.option(
+        "--valid-flag",
+        "valid_flags",
+        multiple=True,
+        metavar="FLAG",
+        help="A flag that marks a valid value; repeat it for several.",
+    ),
+    click.option("--pollutant-label", help="What the file's column of pollutants calls yours."),
+    click.option(
+        "--ignore-column",
+        "ignore_columns",
+        multiple=True,
+        metavar="NAME",
+        help="A column that says nothing of the values; repeat it for several.",
+    ),
+    click.option("--standard", help=f"One of {', '.join(STANDARDS)}. It says how ppb is weighed."),
 )
 
 
@@ -92,7 +109,7 @@ def _own_command(*arguments: str) -> str:
 @click.option(
     "--pollutant", help=f"One of {', '.join(POLLUTANTS)}. Default: from the file, or {PM10.name}."
 )
-@click.option("--timezone", default="UTC", show_default=True, help="Where a day starts and ends.")
+@click.option("--timezone", help="Where a day starts and ends. Default: that of the stations.")
 @feed_keys
 @click.pass_obj
 def init(
@@ -104,7 +121,7 @@ def init(
     stations: Path | None,
     name: str | None,
     pollutant: str | None,
-    timezone: str,
+    timezone: str | None,
     **keys: Any,
 ) -> None:
     """Write a commented project file for your own files, and show how they were read."""

@@ -10,7 +10,7 @@ from hazefield.pipeline.base.limits import Limit
 STANDARDS = ("eu-2008", "eu-2030", "who-2021", "us")
 """The names of the standards, in the order in which a default is looked for."""
 
-CodeList = Literal["eea", "aqs", "sensor-community"]
+CodeList = Literal["eea", "aqs", "sensor-community", "spain"]
 
 
 class MeasurementUncertainty(NamedTuple):
@@ -47,8 +47,8 @@ PM10 = Pollutant(
     name="pm10",
     label="PM10",
     standard_name="mass_concentration_of_pm10_ambient_aerosol_particles_in_air",
-    spellings=r"pm[ _.-]?10(?:\.0)?",
-    codes={"eea": ("5",), "aqs": ("81102",), "sensor-community": ("P1",)},
+    spellings=r"(?:pm|mp)[ _.-]?10(?:\.0)?",
+    codes={"eea": ("5",), "aqs": ("81102",), "sensor-community": ("P1",), "spain": ("10",)},
     threshold=50.0,
     limits={
         "eu-2008": (Limit(50, "day", 35), Limit(40, "year")),
@@ -64,8 +64,13 @@ PM25 = Pollutant(
     name="pm25",
     label="PM2.5",
     standard_name="mass_concentration_of_pm2p5_ambient_aerosol_particles_in_air",
-    spellings=r"pm[ _.-]?2[ _.,p]?5",
-    codes={"eea": ("6001",), "aqs": ("88101", "88502"), "sensor-community": ("P2",)},
+    spellings=r"(?:pm|mp)[ _.-]?2[ _.,p]?5",
+    codes={
+        "eea": ("6001",),
+        "aqs": ("88101", "88502"),
+        "sensor-community": ("P2",),
+        "spain": ("9",),
+    },
     threshold=25.0,
     limits={
         "eu-2008": (Limit(25, "year"),),
@@ -81,9 +86,9 @@ SO2 = Pollutant(
     name="so2",
     label="SO2",
     standard_name="mass_concentration_of_sulfur_dioxide_in_air",
-    spellings=r"so2|sul(?:ph|f)ur dioxide|biossido di zolfo|anidride solforosa|schwefeldioxid"
-    r"|dioxyde de soufre|dioxido de azufre|dwutlenek siarki",
-    codes={"eea": ("1",), "aqs": ("42401",)},
+    spellings=r"so2|sul(?:ph|f)ur dioxide|[bd]iossido di zolfo|anidride solforosa|schwefeldioxid"
+    r"|dioxyde de soufre|dioxido de azufre|(?:dwu|di)tlenek siarki",
+    codes={"eea": ("1",), "aqs": ("42401",), "spain": ("1",)},
     threshold=125.0,
     limits={
         "eu-2008": (Limit(125, "day", 3),),
@@ -97,9 +102,9 @@ NO2 = Pollutant(
     name="no2",
     label="NO2",
     standard_name="mass_concentration_of_nitrogen_dioxide_in_air",
-    spellings=r"no2|nitrogen dioxide|biossido di azoto|stickstoffdioxid|dioxyde d.azote"
-    r"|dioxido de nitrogeno|dwutlenek azotu",
-    codes={"eea": ("8",), "aqs": ("42602",)},
+    spellings=r"no2|nitrogen dioxide|[bd]iossido di azoto|stickstoffdioxid|dioxyde d.azote"
+    r"|dioxido de nitrogeno|(?:dwu|di)tlenek azotu",
+    codes={"eea": ("8",), "aqs": ("42602",), "spain": ("8",)},
     threshold=50.0,
     limits={
         "eu-2008": (Limit(40, "year"),),

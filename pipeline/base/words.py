@@ -21,6 +21,8 @@ def trimmed(cell: str) -> str:
 
 def folded(text: str) -> str:
     """Lower case and no accents, with PM₁₀ as pm10 and µg/m³ as ug/m3."""
+    if text.isascii():
+        return text[:_LONGEST_NAME].lower().strip()
     letters = unicodedata.normalize("NFKD", text[:_LONGEST_NAME]).casefold().translate(_LETTERS)
     return "".join(letter for letter in letters if not unicodedata.combining(letter)).strip()
 
@@ -34,6 +36,13 @@ def without_brackets(text: str) -> str:
 def key(name: str) -> str:
     """`Station code` and `station_code` are both `stationcode`, and `Value (ppb)` is `value`."""
     return re.sub(r"[\W_]+", "", _TRAILING_UNIT.sub("", without_brackets(folded(name))))
+
+
+@lru_cache(maxsize=1 << 12)
+def words_of(name: str) -> tuple[str, ...]:
+    """`PM10_qcFlag` has the folded words `pm10`, `qc` and `flag`."""
+    apart = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=\d)(?=[A-Za-z]{2})", " ", name[:_LONGEST_NAME])
+    return tuple(re.findall(r"[^\W_]+", folded(apart)))
 
 
 def keys(names: str) -> frozenset[str]:

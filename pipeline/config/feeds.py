@@ -9,7 +9,7 @@ from pydantic import Field, ValidationInfo, field_validator
 
 from hazefield.pipeline.base.units import unit_of
 from hazefield.pipeline.config.pulls import PullSettings
-from hazefield.pipeline.config.section import Section, Text
+from hazefield.pipeline.config.section import Section, Text, TimeZone
 
 Kind = Literal[
     "auto",
@@ -49,6 +49,10 @@ class FeedSettings(Section):
     encoding: Text | None = None
     sheet: Text | None = None
     station: Text | None = None
+    timezone: TimeZone | None = None
+    valid_flags: tuple[Text, ...] = ()
+    pollutant_label: Text | None = None
+    ignore_columns: tuple[Text, ...] = ()
     pull: PullSettings | None = None
 
     @property
@@ -61,6 +65,14 @@ class FeedSettings(Section):
         """Where the service's own station list is kept, out of the reach of `path`."""
         has_list = self.pull and self.pull.service(self.kind) in ("openaq", "arpa-lombardia")
         return f"{self.pull_folder}/{PULLED_STATIONS}" if has_list else None
+
+    @field_validator("valid_flags", "pollutant_label", mode="before")
+    @classmethod
+    def _codes_as_text(cls, value: object) -> object:
+        """People write a code such as 1 without quotation marks."""
+        if isinstance(value, list | tuple):
+            return [str(code) if isinstance(code, int) else code for code in value]
+        return str(value) if isinstance(value, int) else value
 
     @field_validator("pull")
     @classmethod

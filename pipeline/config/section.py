@@ -1,6 +1,7 @@
 """The base of every section of the project file."""
 
 from typing import Annotated
+from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import (
     AfterValidator,
@@ -25,4 +26,15 @@ def _without_repeats(values: tuple[object, ...]) -> tuple[object, ...]:
     return values
 
 
+def _known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        alike = sorted(z for z in available_timezones() if name.lower() in z.lower())
+        example = f'"{alike[0]}"' if alike else '"Europe/Rome", or "Etc/GMT-1" for UTC+1'
+        raise ValueError(f"the zone is unknown. Use an IANA name such as {example}") from None
+    return name
+
+
 Distinct = AfterValidator(_without_repeats)
+TimeZone = Annotated[str, AfterValidator(_known_zone)]

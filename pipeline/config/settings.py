@@ -4,7 +4,7 @@ import re
 import unicodedata
 from datetime import date, time
 from typing import Annotated, Any, Literal, Self
-from zoneinfo import ZoneInfo, available_timezones
+from zoneinfo import ZoneInfo
 
 from pydantic import (
     AfterValidator,
@@ -25,7 +25,7 @@ from hazefield.pipeline.config.feeds import FeedSettings
 from hazefield.pipeline.config.model import (
     ModelSettings,
 )
-from hazefield.pipeline.config.section import Distinct, Positive, Section, Text
+from hazefield.pipeline.config.section import Distinct, Positive, Section, Text, TimeZone
 
 RiskMethod = Literal["model", "ind", "edf", "ker"]
 
@@ -146,7 +146,7 @@ class Settings(Section):
 
     name: str
     pollutant: Annotated[str, AfterValidator(pollutant_named)]
-    timezone: str = "UTC"
+    timezone: TimeZone = "UTC"
     data_dir: Text = "data"
     frozen_through: date | None = None
     simulated: bool = False
@@ -174,17 +174,6 @@ class Settings(Section):
                 "it becomes part of file names. Use up to 80 letters, digits, spaces, dots, "
                 "hyphens and underscores, starting with a letter or digit"
             )
-        return name
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_zone(cls, name: str) -> str:
-        try:
-            ZoneInfo(name)
-        except (KeyError, ValueError, OSError):
-            alike = sorted(z for z in available_timezones() if name.lower() in z.lower())
-            example = alike[0] if alike else "Europe/Rome"
-            raise ValueError(f'the zone is unknown. Use an IANA name such as "{example}"') from None
         return name
 
     @model_validator(mode="after")
@@ -251,6 +240,11 @@ class Settings(Section):
     def zone(self) -> ZoneInfo:
         """The time zone in which a day starts and ends."""
         return ZoneInfo(self.timezone)
+
+    @property
+    def standard(self) -> str | None:
+        """The legal standard under its name in `STANDARDS`, if the project names one."""
+        return self.risk.standard and standard_named(self.risk.standard, self.pollutant)
 
     @property
     def thresholds(self) -> tuple[float, ...]:

@@ -1,6 +1,8 @@
 """From the stamp of an observation to its local day and hour."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import tzinfo
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -9,7 +11,7 @@ from numpy.typing import NDArray
 
 from hazefield.pipeline.base.arrays import Mask
 from hazefield.pipeline.feeds.dates import Moments, Stamps
-from hazefield.pipeline.feeds.tables.table import Codes, Table
+from hazefield.pipeline.feeds.tables.table import Codes, Table, pairs
 
 WHOLE_DAY = -1
 REPEATED_HOUR = 24  # the second time that an hour shows, when clocks go back
@@ -135,24 +137,59 @@ def mark_repeated_hour(
 
     The second gets `REPEATED_HOUR` in `periods`, in place. `series` numbers each row's station.
     """
-    if zone is None:
+    if zone is None or (periods.hour == WHOLE_DAY).all():
         return
     twice = _shown_twice(stamps.wall, zone)
     if ending:
         twice |= _shown_twice(stamps.wall - _SECOND, zone)
     twice = (twice & np.isnan(stamps.offset))[stamps.codes] & (periods.hour != WHOLE_DAY)
+    periods.hour[_showings(stamps, twice, series) == 2] = REPEATED_HOUR
+
+
+def on_clocks(
+    stamps: Stamps, clocks: Sequence[tzinfo | None], which: Codes, series: Codes
+) -> Stamps:
+    """The stamps with their offsets from UTC, where row `n` is written on `clocks[which[n]]`.
+
+    An offset that a stamp states stays, and None leaves it open. When clocks go back, a station's
+    second stamp of that hour is an hour after its first. `series` numbers each row's station.
+    """
+    twice = np.zeros(len(which), dtype=bool)
+    for number, zone in enumerate(clocks):
+        if isinstance(zone, ZoneInfo):
+            shown = _shown_twice(stamps.wall, zone) | _shown_twice(stamps.wall - _SECOND, zone)
+            twice |= shown[stamps.codes] & (which == number)
+    codes, stamp, rest = pairs(stamps.codes, 3 * which + _showings(stamps, twice, series))
+    # Well before the change for the first of two showings, and well after it for the second.
+    when = stamps.wall[stamp] + np.array([0, -2, 2])[rest % 3] * HOUR
+    offsets = [
+        None if zone is None or moment is None else zone.utcoffset(moment)
+        for zone, moment in zip((clocks[n] for n in rest // 3), when.tolist(), strict=True)
+    ]
+    seconds = np.array([np.nan if o is None else o.total_seconds() for o in offsets])
+    stated = stamps.offset[stamp]
+    return Stamps(
+        codes, stamps.wall[stamp], np.where(np.isnan(stated), seconds, stated), stamps.has_24
+    )
+
+
+def _showings(stamps: Stamps, twice: Mask, series: Codes) -> Codes:
+    """`[row]`: 1 and 2 for a station's two rows of an hour that `twice` marks, and else 0."""
+    showings = np.zeros(len(series), np.int32)
     if not twice.any():
-        return
-    rows = np.flatnonzero(np.isin(periods.day, np.unique(periods.day[twice])))
+        return showings
+    days = stamps.days()
+    rows = np.flatnonzero(np.isin(days, np.unique(days[twice])))
     long_day = pd.DataFrame(
-        {"series": series[rows], "day": periods.day[rows], "wall": stamps.wall[stamps.codes[rows]]}
+        {"series": series[rows], "day": days[rows], "wall": stamps.wall[stamps.codes[rows]]}
     )
     copies = long_day.groupby(["series", "wall"])
     count = copies["wall"].transform("size")
     # A file may repeat all its rows; the hour that came twice then has more copies than the rest.
     usual = count.mask(twice[rows]).groupby([long_day["series"], long_day["day"]]).transform("min")
-    second = twice[rows] & (count > usual.fillna(1)) & (copies.cumcount() % 2 == 1)
-    periods.hour[rows[second.to_numpy()]] = REPEATED_HOUR
+    is_double = twice[rows] & (count > usual.fillna(1))
+    showings[rows] = np.where(is_double, 1 + copies.cumcount() % 2, 0)
+    return showings
 
 
 def _shown(utc: Moments, zone: ZoneInfo) -> Moments:

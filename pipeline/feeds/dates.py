@@ -212,9 +212,6 @@ def read_stamps(
         seconds = np.where(untimed[right], seconds[left], own_seconds[right])
         offset = np.where(np.isnan(own_offset[right]), offset[left], own_offset[right])
     wall = (days * DAY_SECONDS + seconds).astype("datetime64[s]")
-    names = f"{dates.name} {times.name if times else ''}"
-    if re.search(r"(?i)(?<![a-z])(utc|gmt)(?![-+a-z])", names):
-        offset = np.nan_to_num(offset)
     return Stamps(codes, wall, offset, bool((seconds == DAY_SECONDS).any()))
 
 

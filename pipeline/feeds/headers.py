@@ -1,10 +1,12 @@
 """Which column is which, in English, Italian, German, French, Spanish and Polish."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 from hazefield.pipeline.base.words import folded, key, keys
 from hazefield.pipeline.feeds.report import listed
+from hazefield.pipeline.feeds.stated_clocks import without_clock
 from hazefield.pipeline.feeds.tables.table import Column, Row, Table
 
 # For each role, its names from the surest to the least sure. A code is better than a name.
@@ -39,7 +41,8 @@ _NAMES = {
     ),
     "time": (
         "time, hour, hour ending, hour beginning, time utc, time local, ora, orario, uhrzeit, zeit,"
-        "stunde, heure, hora, godzina, czas",
+        "stunde, heure, hora, godzina, czas, local time, ora solare, ora locale, ortszeit,"
+        "heure locale, hora local, hora solar, czas lokalny",
     ),
     "year": ("year, anno, jahr, annee, ano, rok",),
     "month": ("month, mese, monat, mois, mes, miesiac",),
@@ -57,14 +60,6 @@ _NAMES = {
         "zanieczyszczenie",
         "parameter, parameter name, parametro, parametre, parametr, component, komponente, species,"
         "variable, substance, magnitud",
-    ),
-    "unit": (
-        "unit, units, unita, unita di misura, unita misura, einheit, unite, unite de mesure,"
-        "unidad, unidades, jednostka, unit of measurement, uom",
-    ),
-    "valid": (
-        "valid, is valid, validity, valido, validita, gultig, valide, validite, validez, wazny",
-        "flag, status, quality, qc, quality flag, stato, statut, estado",
     ),
     "censored": ("censored, below detection limit, below lod",),
     "lon": (
@@ -104,9 +99,16 @@ _TIERS = {role: [keys(tier) for tier in tiers] for role, tiers in _NAMES.items()
 
 def candidates(header: Row, role: str) -> list[int]:
     """The positions of the columns with the surest name for that role."""
-    own = [key(name) for name in header]
-    found = ([n for n, name in enumerate(own) if name in tier] for tier in _TIERS[role])
-    return next(filter(None, found), [])
+    return list(_candidates(tuple(header), role))
+
+
+@lru_cache(maxsize=1 << 8)  # a feed's files have the same header
+def _candidates(header: tuple[str, ...], role: str) -> tuple[int, ...]:
+    own = [{key(name)} for name in header]
+    if role in ("date", "time", "end"):
+        own = [{key(name), key(without_clock(name))} for name in header]
+    found = (tuple(n for n, names in enumerate(own) if names & tier) for tier in _TIERS[role])
+    return next(filter(None, found), ())
 
 
 @dataclass(frozen=True)
@@ -114,6 +116,7 @@ class Roles:
     """Finds columns by role. `chosen` is the feed's `columns`, which outranks the usual names."""
 
     chosen: Mapping[str, str]
+    ignored: Sequence[str] = ()  # the names of columns that have no role
 
     def positions(self, header: Row, role: str) -> list[int]:
         """The positions of all the columns that could have the role."""
@@ -121,8 +124,9 @@ class Roles:
             name = folded(self.chosen[role])
             exact = [n for n, own in enumerate(header) if folded(own) == name]
             return exact or [n for n, own in enumerate(header) if key(own) == key(name)]
-        taken = {folded(name) for name in self.chosen.values()}
-        return candidates(["" if folded(name) in taken else name for name in header], role)
+        if taken := {folded(name) for name in (*self.chosen.values(), *self.ignored)}:
+            header = ["" if folded(name) in taken else name for name in header]
+        return candidates(header, role)
 
     def position(self, table: Table, role: str) -> int | None:
         """The position of the role's column. It is an error if several fit, or no chosen one."""

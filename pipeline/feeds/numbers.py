@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from hazefield.pipeline.base.arrays import Mask, Vector
 from hazefield.pipeline.base.words import key, keys
+from hazefield.pipeline.feeds.report import quoted
 from hazefield.pipeline.feeds.tables.table import Column, Table, Texts
 
 _MISSING_WORDS = keys(
@@ -72,19 +73,20 @@ def parse_numbers(table: Table, column: Column, large: bool = False) -> Numbers:
 def read_numbers(table: Table, column: Column, large: bool = False) -> Numbers:
     """Like `parse_numbers`, and reports the cells that are neither a number nor a usual mark."""
     numbers = parse_numbers(table, column, large)
-    where = "{} in column " + repr(column.name)
-    table.complain(
-        numbers.unreadable,
-        column,
-        f"{where} is not a number, and counts as missing",
-        "Write a number, or leave the cell empty",
-    )
-    table.complain(
-        numbers.ambiguous,
-        column,
-        f"{where} could have decimals or thousands, and counts as missing",
-        "Use one decimal mark throughout, and no thousands separator",
-    )
+    for faulty, cause, remedy in (
+        (numbers.unreadable, "is not a number", "Write a number, or leave the cell empty"),
+        (
+            numbers.ambiguous,
+            "could have decimals or thousands",
+            "Use one decimal mark throughout, and no thousands separator",
+        ),
+    ):
+
+        def explain(row: int, cause: str = cause) -> str:
+            cell = f"{quoted(column[row])} in column {column.name_at(row)!r}"
+            return f"{cell} {cause}, and counts as missing"
+
+        table.report.rows(table.lines, faulty, explain, remedy)
     return numbers
 
 

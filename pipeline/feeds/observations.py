@@ -2,20 +2,24 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hazefield.pipeline.base.arrays import Vector
+from hazefield.pipeline.base.arrays import Mask, Vector
 from hazefield.pipeline.base.errors import FileError
 from hazefield.pipeline.config.feeds import FeedSettings
+from hazefield.pipeline.feeds.censoring import censored_means
+from hazefield.pipeline.feeds.clock import WHOLE_DAY
 from hazefield.pipeline.feeds.dates import believable
-from hazefield.pipeline.feeds.formats import FORMATS, airnow, plain
+from hazefield.pipeline.feeds.formats import FORMATS, airnow, aqs
 from hazefield.pipeline.feeds.formats.shared import Format, ObservationRows, Request
-from hazefield.pipeline.feeds.report import Report, notes_of, problems_of
+from hazefield.pipeline.feeds.impossible import hourly_range, impossible, suspect
+from hazefield.pipeline.feeds.plain import reader as plain
+from hazefield.pipeline.feeds.report import Report, notes_of, problems_of, quoted
 from hazefield.pipeline.feeds.results import Context, ParsedObservations
 from hazefield.pipeline.feeds.station_rows import station_codes
 from hazefield.pipeline.feeds.tables.files import read_each
@@ -73,6 +77,7 @@ def parse_observations(raw: bytes, file: str, request: Request) -> ParsedObserva
         instrument=parts[0].instrument if parts else "",
         halved={name for names in halved for name in names},
         uses_stations=any(part.uses_stations for part in parts),
+        uses_settings=any(report.uses_settings for report in reports),
         keys=_common_keys(reports),
     )
 
@@ -87,7 +92,7 @@ def _agency(feed: FeedSettings, header: Row, below: Sequence[Row]) -> Format | N
 def _score(feed: FeedSettings, header: Row, below: Sequence[Row]) -> int:
     if _agency(feed, header, below):
         return SURE
-    return plain.score(header, feed) if feed.kind in ("auto", "csv") else 0
+    return plain.score(header, below, feed) if feed.kind in ("auto", "csv") else 0
 
 
 def _read(request: Request, table: Table) -> _Part | None:
@@ -97,6 +102,8 @@ def _read(request: Request, table: Table) -> _Part | None:
         table.report.note(f"format: {agency.TITLE}")
     if not len(table) and agency is not airnow:  # whose first line is data, and no header
         return None
+    if agency in (airnow, aqs) and not request.context.standard:
+        request = replace(request, context=replace(request.context, standard="us"))
     rows = agency.read(table, request) if agency else plain.read(table, request)
     return _Part(
         _usable_periods(rows, request.context),
@@ -112,11 +119,16 @@ def _usable_periods(rows: ObservationRows, context: Context) -> pd.DataFrame:
     """A row for each station and period, from the rows with a code and a believable date."""
     table, periods = rows.table, rows.periods
     names = station_codes(table, rows.station)
-    keep = names.matches(bool) & believable(table, periods.day, context.today, context.known_days)
+    days = periods.day
+    if rows.is_padded:
+        is_to_come = (days > np.datetime64(context.today)) & np.isnan(rows.values.value)
+        days = np.where(is_to_come, np.datetime64("NaT"), days)
+    keep = names.matches(bool) & believable(table, days, context.today, context.known_days)
     if table.report.problems and not keep.any():
         raise table.report.refusal()
     if rows.superseded is not None:
         keep &= ~rows.superseded
+    _screen_hours(rows, keep & (periods.hour != WHOLE_DAY), context)
     distinct, codes = np.unique(names.labels.astype(object), return_inverse=True)
     frame = pd.DataFrame(
         {
@@ -130,10 +142,30 @@ def _usable_periods(rows: ObservationRows, context: Context) -> pd.DataFrame:
         },
         copy=False,
     )
-    return _one_per_period(frame, None if rows.rank is None else rows.rank[keep])
+    return _one_per_period(frame, None if rows.rank is None else rows.rank[keep], rows.halved)
 
 
-def _one_per_period(observations: pd.DataFrame, rank: Vector | None = None) -> pd.DataFrame:
+def _screen_hours(rows: ObservationRows, is_hour: Mask, context: Context) -> None:
+    """Report the impossible hours, and take their values away in place."""
+    value, is_code, report = rows.values.value, rows.values.is_code, rows.table.report
+    if not (is_hour & suspect(value, is_code, hourly_range(rows.pollutant))).any():
+        return
+    report.uses_settings = True
+    possible = context.possible or hourly_range(rows.pollutant)
+    faulty = impossible(np.where(is_hour, value, np.nan), rows.periods.day, is_code, possible)
+
+    def cause(row: int) -> str:
+        limits = f"outside {possible.lowest:g} to {possible.highest:g}"
+        return (
+            f"{value[row]:g} µg/m³ at station {quoted(rows.station[row])} is "
+            f"{'an error code' if is_code[row] else limits}, and its hour counts as missing"
+        )
+
+    report.rows(rows.table.lines, faulty, cause, "Correct it, or leave the cell empty")
+    value[faulty], rows.values.censored[faulty] = np.nan, False
+
+
+def _one_per_period(observations: pd.DataFrame, rank: Vector | None, halved: bool) -> pd.DataFrame:
     """Average the valid observations of the lowest rank within each station, date and hour."""
     # One integer for each period: the station, then the day, and in five bits the hour.
     slots = observations["date"].to_numpy().astype("datetime64[D]").astype(np.int64) * 32
@@ -149,13 +181,10 @@ def _one_per_period(observations: pd.DataFrame, rank: Vector | None = None) -> p
         best = np.full(len(first), np.inf)
         np.minimum.at(best, period[used], rank[used])
         used &= rank == best[period]
-    count = np.bincount(period, used)
-    total = np.bincount(period, np.where(used, value, 0))
-    measured = np.bincount(period, used & ~observations["censored"].to_numpy())
+    is_below = observations["censored"].to_numpy()
+    means = censored_means(period, len(first), np.where(used, value, np.nan), is_below, halved)
     periods = observations[_PERIOD].iloc[first].reset_index(drop=True)
-    return periods.assign(
-        value=total / np.where(count > 0, count, np.nan), censored=(count > 0) & (measured == 0)
-    )
+    return periods.assign(value=means[0], censored=means[1])
 
 
 def _joined(frames: list[pd.DataFrame]) -> pd.DataFrame:

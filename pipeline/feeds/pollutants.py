@@ -1,32 +1,13 @@
-"""The names of the pollutants, and the choice of one from a file."""
+"""The choice of one pollutant from a file."""
 
-import re
 from collections.abc import Callable, Iterable
 
-from hazefield.pipeline.base.pollutants import POLLUTANTS
-from hazefield.pipeline.base.words import folded
 from hazefield.pipeline.feeds.report import listed
+from hazefield.pipeline.feeds.substance_names import pollutant_of as pollutant_of
 from hazefield.pipeline.feeds.tables.files import OtherContent
 from hazefield.pipeline.feeds.tables.table import Column, Table
 
-_PATTERNS = {
-    name: re.compile(rf"(?<![a-z0-9])(?:{pollutant.spellings})(?![a-z0-9])")
-    for name, pollutant in POLLUTANTS.items()
-}
-# Parts, sums and statistics of a pollutant are not that pollutant.
-_SOMETHING_ELSE = re.compile(
-    r"volatile|nitrogen oxides|running|rolling|moving|gleitend|media mobile|glissante"
-    r"|(?:\b(?:in|im|nel|dans|en|w|as)\b|\b(?:pb|as|cd|ni|bap)) ?\(?(?:pm|no2)"
-    r"|10 ?- ?2[.,]5|(?<![a-z])(?:nox|max\w*|massim\w*|min|minim\w*|flag|status|stato|valid\w*"
-    r"|units?|count|aqi|index|sd|std|limit\w*|exceed\w*|superament\w*)(?![a-z])"
-)
-
-
-def pollutant_of(text: str) -> str | None:
-    """The name of the one pollutant that a header or a cell stands for, if there is one."""
-    plain = re.sub("</?sub>", "", folded(text))
-    found = [name for name, pattern in _PATTERNS.items() if pattern.search(plain)]
-    return found[0] if len(found) == 1 and not _SOMETHING_ELSE.search(plain) else None
+_CHECK_PATH = "Check the project's pollutant and the feed's path"
 
 
 def choose(
@@ -34,6 +15,7 @@ def choose(
     names: Iterable[str],
     wanted: str | None,
     meaning: Callable[[str], str | None] = pollutant_of,
+    remedy: str = _CHECK_PATH,
 ) -> str:
     """The wanted pollutant, or else the only one among these names.
 
@@ -51,7 +33,7 @@ def choose(
         table.report.file,
         table.header_line,
         f"it holds no {wanted or 'known pollutant'}, only {listed(meaning(n) or n for n in names)}",
-        "Check the project's pollutant and the feed's path",
+        remedy,
     )
 
 
@@ -60,9 +42,10 @@ def rows_of(
     column: Column,
     wanted: str | None,
     meaning: Callable[[str], str | None] = pollutant_of,
+    remedy: str = _CHECK_PATH,
 ) -> tuple[Table, str]:
     """The rows whose cell in `column` names the pollutant that `choose` gives, and its name."""
-    chosen = choose(table, column.distinct(), wanted, meaning)
+    chosen = choose(table, column.distinct(), wanted, meaning, remedy)
     table.complain(column.matches(lambda name: not name), column, "no pollutant is named", "Add it")
     if others := [name for name in column.distinct() if name and meaning(name) != chosen]:
         table.report.note(f"passed over as not {chosen}: {listed(others)}")

@@ -20,6 +20,7 @@ class Report:
     problems: list[Problem] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     keys: dict[str, str] = field(default_factory=dict)  # of the feed, as the file settled them
+    uses_settings: bool = False  # whether another standard or screening could give other values
     unlisted: int = 0
     wait_days: int | None = None  # until the first of the rows that lie in the future is due
 

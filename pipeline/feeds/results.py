@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 import pandas as pd
 
 from hazefield.pipeline.base.errors import Problem
+from hazefield.pipeline.feeds.impossible import HourlyRange
 from hazefield.pipeline.spatial.stations import Station
 
 
@@ -20,6 +21,8 @@ class Context:
     zone: ZoneInfo | None  # None: days on the file's own clock
     today: date
     known_days: tuple[date, date] | None = None  # the first and last day stored so far
+    standard: str | None = None  # None: that of the file's agency, or else the EU's
+    possible: HourlyRange | None = None  # None: the pollutant's own
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +36,7 @@ class _AboutObservations:
     instrument: str = ""  # of all its stations, in a format of non-reference sensors
     halved: Collection[str] = ()  # stations whose censored values are half the detection limit
     uses_stations: bool = False  # whether another station list could give another result
+    uses_settings: bool = False  # whether another `standard` or `possible` could
     keys: Mapping[str, str] = field(default_factory=dict)  # of the feed, as the file settled them
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from hazefield.pipeline.base.arrays import Mask, Vector
 from hazefield.pipeline.feeds.clock import REPEATED_HOUR
-from hazefield.pipeline.observations.hourly import daily_means
+from hazefield.pipeline.observations.hourly import means_of_hours
 
 SLOTS = REPEATED_HOUR + 1
 SLOT = np.dtype([("stated", "?"), ("censored", "?"), ("value", "<f8")])
@@ -95,14 +95,8 @@ def joined_hours(
     return joined, is_news
 
 
-def means_of(slots: Slots) -> tuple[Vector, Mask]:
-    """Each day's mean, or NaN where too few hours are valid, and whether it is censored."""
-    hours = {
-        "station": pd.Categorical.from_codes(np.zeros(slots.size, np.int8), pd.Index([""])),
-        # One day after another, so that the means come back in this order.
-        "date": np.arange(len(slots)).astype("datetime64[D]").astype("datetime64[s]").repeat(SLOTS),
-        "value": slots["value"].ravel(),
-        "censored": slots["censored"].ravel(),
-    }
-    rows = daily_means(pd.DataFrame(hours))
-    return rows["value"].to_numpy(), rows["censored"].to_numpy()
+def means_of(slots: Slots, halved: Mask) -> tuple[Vector, Mask]:
+    """`[day]`: `means_of_hours`. On `halved` days, a censored hour is half its limit."""
+    days = np.arange(len(slots)).repeat(SLOTS)
+    given = slots["value"].ravel(), slots["censored"].ravel()
+    return means_of_hours(days, len(slots), *given, halved[days])

@@ -25,7 +25,7 @@ def read_observations(
     formats need. A bad row becomes a problem of the result, and an unusable file a `FileError`.
     """
     parsed = parse_observations(raw, file, Request(feed, context, stations, sensors))
-    rows, hours = days_and_hours(parsed.periods)
+    rows, hours = days_and_hours(parsed.periods, parsed.halved)
     notes = list(parsed.notes)
     if hours is not None:
         notes.append(f"a daily mean needs {HOURS_NEEDED} valid hours")
@@ -45,5 +45,6 @@ def read_observations(
         instrument=parsed.instrument,
         halved=parsed.halved,
         uses_stations=parsed.uses_stations,
+        uses_settings=parsed.uses_settings,
         keys=parsed.keys,
     )

@@ -62,7 +62,7 @@ def _daily_means(claims: pd.DataFrame) -> pd.DataFrame:
     )
     newest = claims.assign(day=days)[is_news].drop_duplicates("day", keep="last")
     slots = slots[newest["day"].to_numpy()]
-    value, censored = means_of(slots)
+    value, censored = means_of(slots, newest["halved"].to_numpy())
     # A censored value is stored as its limit, of which the model takes half.
     value = np.where(censored & newest["halved"], 2 * value, value)
     is_whole = slots["stated"].sum(axis=1) >= HOURS_NEEDED

@@ -43,7 +43,9 @@ def read(table: Table, request: Request) -> ObservationRows:
         concentrations(table, table.at(n), MICROGRAMS, pollutant, request) for n in positions
     ]
     values = Concentrations(
-        np.mean([channel.value for channel in channels], axis=0), channels[0].censored
+        np.mean([channel.value for channel in channels], axis=0),
+        channels[0].censored,
+        np.logical_or.reduce([channel.is_code for channel in channels]),
     )
 
     stamps = read_stamps(table, table.column("timestamp"), request.feed.date_format)

@@ -9,10 +9,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hazefield.pipeline.base.arrays import Mask, Vector
-from hazefield.pipeline.base.units import MICROGRAMS, to_micrograms, unit_of
+from hazefield.pipeline.base.units import (
+    MICROGRAMS,
+    is_by_volume,
+    reference_celsius,
+    to_micrograms,
+    unit_of,
+)
 from hazefield.pipeline.base.words import key
 from hazefield.pipeline.config.feeds import FeedSettings
 from hazefield.pipeline.feeds.clock import Periods
+from hazefield.pipeline.feeds.impossible import ERROR_CODES
 from hazefield.pipeline.feeds.numbers import read_numbers
 from hazefield.pipeline.feeds.report import quoted
 from hazefield.pipeline.feeds.results import Context, Sensor
@@ -36,10 +43,14 @@ class Request:
 
 @dataclass(frozen=True)
 class Concentrations:
-    """Each row's concentration in µg/m³, NaN if it has no valid one, and whether it is censored."""
+    """Each row's concentration in µg/m³, NaN if it has no valid one, and whether it is censored.
+
+    `is_code` marks those that were written as a logger's error code.
+    """
 
     value: Vector
     censored: Mask
+    is_code: Mask
 
 
 @dataclass(frozen=True)
@@ -61,6 +72,7 @@ class ObservationRows:
     instrument: str = ""
     halved: bool = False  # a censored value is half its detection limit
     uses_stations: bool = False
+    is_padded: bool = False  # with empty cells for the days or hours that have not come yet
 
 
 class Format(Protocol):
@@ -96,16 +108,17 @@ def concentrations(
     numbers = read_numbers(table, column)
     values = numbers.values
     if np.isnan(values).all() and len(np.unique(column.codes[numbers.unreadable])) >= 5:
+        row = int(numbers.unreadable.argmax())
         raise table.error(
-            f"the column {column.name!r} holds no numbers, but text like "
-            + quoted(column[int(numbers.unreadable.argmax())]),
+            f"the column {column.name_at(row)!r} holds no numbers, but text like "
+            + quoted(column[row]),
             "Write bare numbers, or name the right column in the feed's `columns`",
         )
     values[np.isin(values, _MISSING)] = np.nan
     if valid is not None:
         values[~valid] = np.nan
     units = Column.constant(unit, len(table)) if isinstance(unit, str) else unit
-    factors = units.map(lambda text: _factor(table, text, pollutant, request.feed), float)
+    factors = units.map(lambda text: _factor(table, text, pollutant, request), float)
     unknown = np.isnan(factors) & ~np.isnan(values)
     cause = f"the unit {{}} cannot be converted to µg/m³ of {pollutant or 'an unnamed pollutant'}"
     remedy = "Check the pollutant, or set the feed's `unit`"
@@ -113,20 +126,25 @@ def concentrations(
         text = units[int(unknown.argmax())] or request.feed.unit or ""
         raise table.error(cause.format(quoted(text)), remedy)
     table.complain(unknown, units, cause, remedy)
+    is_code = np.isin(values, ERROR_CODES)
     values *= factors
-    return Concentrations(values, numbers.censored & ~np.isnan(values))
+    return Concentrations(values, numbers.censored & ~np.isnan(values), is_code)
 
 
-def _factor(table: Table, text: str, pollutant: str | None, feed: FeedSettings) -> float:
-    stated = unit_of(text)
+def _factor(table: Table, text: str, pollutant: str | None, request: Request) -> float:
+    feed, stated = request.feed, unit_of(text)
     if stated and feed.unit and stated != feed.unit:
         cause = f"its unit is {stated}, but the feed says {feed.unit}"
         raise table.error(cause, "Remove or correct the feed's `unit`")
     unit = stated or feed.unit or (None if text else MICROGRAMS)
-    factor = to_micrograms(unit, pollutant)
+    celsius = reference_celsius(request.context.standard)
+    factor = to_micrograms(unit, pollutant, celsius)
     if factor is None:
         return np.nan
-    if stated or feed.unit:
+    if is_by_volume(unit):
+        table.report.uses_settings = True
+        table.report.note(f"unit: {unit}, times {factor:.6g} at {celsius} °C")
+    elif stated or feed.unit:
         table.report.note(f"unit: {unit}" + (f", times {factor:.6g}" if factor != 1 else ""))
     else:
         table.report.note(f"unit: taken as {MICROGRAMS} where none is stated")

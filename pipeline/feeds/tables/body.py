@@ -11,10 +11,13 @@ import numpy as np
 
 from hazefield.pipeline.base.arrays import Mask
 from hazefield.pipeline.base.errors import FileError
+from hazefield.pipeline.base.units import unit_in_text
 from hazefield.pipeline.base.words import key, trimmed
 from hazefield.pipeline.feeds.dates import split_date
 from hazefield.pipeline.feeds.headers import candidates
 from hazefield.pipeline.feeds.report import Report, quoted
+from hazefield.pipeline.feeds.stated_clocks import clock_in
+from hazefield.pipeline.feeds.substance_names import substance_of
 from hazefield.pipeline.feeds.tables import limits
 from hazefield.pipeline.feeds.tables.table import Codes, Row, Table, Texts, Wanted, texts
 
@@ -72,7 +75,7 @@ def gather(
         report.note(f"title rows above the header: {skipped}")
     keep = _anywhere(table, np.strings.strip(table.pool, "-") != "") & ~_repeated_headers(table)
     table = _without_units(table, keep)
-    _drop_footer(table, keep)
+    table = replace(table, around=_drop_footer(table, keep))
     if separator:
         keep &= ~_ragged(table, keep, sizes, spilt, wanted.short_rows)
     if report.problems and not keep.any():
@@ -155,24 +158,37 @@ def _without_units(table: Table, keep: Mask) -> Table:
         return table
     first = int(keep.argmax())
     row = table.row(first)
-    if any(map(_NUMERIC.match, row)) or not any(_UNIT.fullmatch(cell[:40]) for cell in row):
+    if any(map(_NUMERIC.match, row)) or not any(map(_is_unit, row)):
         return table
     keep[first] = False
     table.report.note(f"line {table.lines[first]} gives units")
     return replace(table, units=row)
 
 
-def _drop_footer(table: Table, keep: Mask) -> None:
-    """Unmark in `keep` the remarks and totals at the end."""
+def _is_unit(cell: str) -> bool:
+    """Or whatever else a second row of headers may say of a column."""
+    return bool(
+        _UNIT.fullmatch(cell[:40])
+        or unit_in_text(cell)
+        or clock_in(cell, False)
+        or substance_of(cell)
+    )
+
+
+def _drop_footer(table: Table, keep: Mask) -> list[str]:
+    """Unmark in `keep` the remarks and totals at the end, and give the remarks."""
+    remarks = []
     for number in np.flatnonzero(keep)[: -limits.TITLE_ROWS : -1].tolist():
         cells = [cell for cell in table.row(number) if cell]
         remark = not any(map(_NUMERIC.match, cells)) and 2 * len(cells) <= len(table.header)
         dated = any(split_date(cell) for cell in cells[:4] if not _PLAIN_NUMBER.fullmatch(cell))
         summary = _SUMMARY.fullmatch(key(cells[0]))
         if not (remark or summary) or dated:
-            return
+            break
         keep[number] = False
+        remarks += [] if summary else [" ".join(cells)]
         table.report.note(f"line {table.lines[number]} is a footer: {quoted(cells[0])}")
+    return remarks
 
 
 def _ragged(table: Table, keep: Mask, sizes: Codes, spilt: Mask, short_rows: bool) -> Mask:

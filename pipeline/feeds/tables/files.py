@@ -12,7 +12,7 @@ from typing import TypeVar
 
 from hazefield.pipeline.base.errors import FileError
 from hazefield.pipeline.feeds.report import Report
-from hazefield.pipeline.feeds.tables import limits
+from hazefield.pipeline.feeds.tables import limits, workbook
 from hazefield.pipeline.feeds.tables.delimited import read_delimited
 from hazefield.pipeline.feeds.tables.records import read_records
 from hazefield.pipeline.feeds.tables.table import Table, Wanted
@@ -20,16 +20,19 @@ from hazefield.pipeline.feeds.tables.table import Table, Wanted
 Result = TypeVar("Result")
 
 _GZIP, _ZIP = b"\x1f\x8b", (b"PK\x03\x04", b"PK\x05\x06")
+_XLS = b"\xd0\xcf\x11\xe0"
 _DAMAGE = (OSError, EOFError, ValueError, RuntimeError, OverflowError, zlib.error, lzma.LZMAError)
 _UNREAD = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
     b"%PDF": "a PDF document",
     b"\x89HDF": "a NetCDF or HDF file",
     b"7z\xbc\xaf": "a 7z archive",
     b"\xfd7zXZ": "an xz archive",
     b"Rar!": "a RAR archive",
 }
-_TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".json", ".xlsx", ".parquet", ".gz", ""}
+_TABLE_SUFFIXES = {
+    *(".csv", ".tsv", ".txt", ".dat", ".json", ".parquet", ".gz", ""),
+    *(".xlsx", ".xls", ".xlsb", ".ods"),
+}
 
 
 class OtherContent(FileError):
@@ -117,9 +120,7 @@ def _unpacked_size(raw: bytes, file: str, room: int) -> int:
 def _is_workbook(raw: bytes, file: str, room: int) -> bool:
     _unpacked_size(raw, file, room)
     names = zipfile.ZipFile(io.BytesIO(raw)).namelist()
-    if "content.xml" in names and "mimetype" in names:
-        raise FileError(file, None, "this is an OpenDocument file", "Save it as CSV or .xlsx")
-    return "[Content_Types].xml" in names
+    return "[Content_Types].xml" in names or {"content.xml", "mimetype"} <= set(names)
 
 
 def _may_be_table(name: str) -> bool:
@@ -131,10 +132,11 @@ def _may_be_table(name: str) -> bool:
 def _tables(
     raw: bytes, file: str, wanted: Wanted, sheet: str | None, encoding: str | None
 ) -> list[Table]:
-    if raw.startswith(_ZIP):
-        from hazefield.pipeline.feeds.tables.workbook import read_workbook
-
-        return read_workbook(raw, file, wanted, sheet)
+    if raw.startswith((*_ZIP, _XLS)):
+        names = set(() if raw.startswith(_XLS) else zipfile.ZipFile(io.BytesIO(raw)).namelist())
+        is_xlsx = names and not names & {"content.xml", "xl/workbook.bin"}
+        read = workbook.read_xlsx if is_xlsx else workbook.read_other_workbook
+        return read(raw, file, wanted, sheet)
     if raw.startswith(b"PAR1"):
         from hazefield.pipeline.feeds.tables.parquet import read_parquet
 

@@ -5,6 +5,7 @@ Cells are text, held as codes into their distinct values so that each is parsed 
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -13,7 +14,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from hazefield.pipeline.base.arrays import Indices, Mask
 from hazefield.pipeline.base.errors import FileError
-from hazefield.pipeline.base.words import key
+from hazefield.pipeline.base.words import folded, key
 from hazefield.pipeline.feeds.report import Report, listed, quoted
 from hazefield.pipeline.feeds.tables import limits
 
@@ -36,6 +37,7 @@ class Column:
     codes: Codes
     labels: Texts
     name: str = ""
+    headings: "Column | None" = None  # where several columns were stacked, that of each row
 
     @classmethod
     def of(cls, codes: Codes, pool: Texts, name: str = "") -> Self:
@@ -51,6 +53,10 @@ class Column:
 
     def __getitem__(self, row: int) -> str:
         return str(self.labels[self.codes[row]])
+
+    def name_at(self, row: int) -> str:
+        """The name of the file's column in which a row's cell stands."""
+        return self.headings[row] if self.headings else self.name
 
     def distinct(self) -> Iterator[str]:
         """The labels, which are far fewer than the rows."""
@@ -132,6 +138,16 @@ class Table:
     units: Row = ()  # a row of units under the header
     separator: str | None = None  # None where the file itself tells numbers from text
     used: set[int] = field(default_factory=set)
+    around: Row = ()  # the sheet's name and the footers' cells
+    headings: Column | None = None  # of a table whose values came from several columns
+
+    @property
+    def remarks(self) -> list[str]:
+        """What stands around the table and may say something of all of it."""
+        # A title may have been split at its commas, and its start may hide a long one's end.
+        whole = (" ".join(filter(None, row)) for row in self.titles)
+        cells = (cell for row in self.titles for cell in row[1:])
+        return list(dict.fromkeys(filter(None, (*whole, *cells, *self.around))))
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -144,7 +160,48 @@ class Table:
     def at(self, position: int) -> Column:
         """The column at a position, which then counts as used."""
         self.used.add(position)
+        return self.peek(position)
+
+    def peek(self, position: int) -> Column:
+        """The column at a position, which does not count as used for that."""
         return Column.of(self.cells[:, position], self.pool, self.header[position])
+
+    def unused(self) -> list[int]:
+        """The positions of the columns that nothing has asked for."""
+        return [n for n in range(len(self.header)) if n not in self.used]
+
+    def ignoring(self, names: Sequence[str]) -> "Table":
+        """The table without the columns of these names."""
+        unwanted = set(map(folded, names))
+        kept = [n for n, name in enumerate(self.header) if folded(name) not in unwanted]
+        if len(kept) in (0, len(self.header)):
+            return self
+
+        def of_kept(row: Row) -> list[str]:
+            return [row[n] for n in kept if n < len(row)]
+
+        return replace(
+            self,
+            header=of_kept(self.header),
+            cells=self.cells[:, kept],
+            titles=[of_kept(row) if sum(map(bool, row)) > 2 else row for row in self.titles],
+            units=of_kept(self.units),
+        )
+
+    def distinct(self, position: int) -> list[str]:
+        """The different cells of a column."""
+        return list(dict.fromkeys(self.pool[np.unique(self.cells[:, position])].tolist()))
+
+    def words(self, position: int) -> list[str]:
+        """The different cells of a column that are neither empty nor start like a number."""
+        codes = self.cells[:, position]
+        return list(dict.fromkeys(self.pool[np.unique(codes[self._is_word[codes]])].tolist()))
+
+    @cached_property
+    def _is_word(self) -> Mask:
+        """`[pool]`. Signs and digits sort before the colon. `<` is a word, but `<5` is not."""
+        is_word: Mask = (self.pool >= ":") | np.strings.startswith(self.pool, "+")
+        return is_word & ~((self.pool >= "<0") & (self.pool < "<:"))
 
     def get(self, *keys: str) -> Column | None:
         """The column that `position` finds, if there is one."""
@@ -160,10 +217,14 @@ class Table:
     def stacked(self, positions: Sequence[int]) -> tuple["Table", Column]:
         """Several columns as one, row after row, and a table with a line for each cell."""
         self.used.update(positions)
+        if len(positions) == 1:
+            return self, replace(self.at(positions[0]), headings=self.headings)
         lines = np.repeat(self.lines, len(positions))
         cells = self.cells[:, positions].reshape(-1, 1)
         long = replace(self, header=["value"], cells=cells, lines=lines, units=(), used=set())
-        return long, long.at(0)
+        places = np.tile(np.arange(len(positions), dtype=np.int32), len(self))
+        headings = Column(places, texts([self.header[n] for n in positions]))
+        return long, replace(long.at(0), headings=headings)
 
     def row(self, number: int) -> list[str]:
         """The cells of the row with this index."""
@@ -175,7 +236,10 @@ class Table:
 
     def where(self, keep: Mask) -> "Table":
         """The rows that `keep` marks, with the same report."""
-        return self if keep.all() else replace(self, cells=self.cells[keep], lines=self.lines[keep])
+        if keep.all():
+            return self
+        headings = self.headings and replace(self.headings, codes=self.headings.codes[keep])
+        return replace(self, cells=self.cells[keep], lines=self.lines[keep], headings=headings)
 
     def complain(self, faulty: Mask, column: Column, cause: str, remedy: str) -> None:
         """Report rows by their cell in a column, for which `{}` stands in the cause."""

@@ -12,6 +12,7 @@ from hazefield.pipeline.feeds.clock import Periods
 from hazefield.pipeline.feeds.dates import Moments, Stamps, read_stamps
 from hazefield.pipeline.feeds.formats.shared import Request
 from hazefield.pipeline.feeds.headers import Roles
+from hazefield.pipeline.feeds.plain.clocks import on_stated_clock
 from hazefield.pipeline.feeds.report import listed
 from hazefield.pipeline.feeds.tables.table import Codes, Column, Table
 
@@ -71,6 +72,9 @@ def read_periods(
     feed, zone = request.feed, request.context.zone
     stamps = read_stamps(table, columns.date, feed.date_format, columns.time)
     ending = False
+    if feed.stamps in ("start", "end") or clock.seconds_of_day(stamps.wall).any():
+        timed = [column for column in (columns.date, columns.time, columns.end) if column]
+        stamps = on_stated_clock(table, stamps, timed, series, request)
     if columns.end and not columns.time:
         ends = read_stamps(table, columns.end, feed.date_format)
         periods = clock.between(table, stamps, ends, zone)
@@ -84,9 +88,18 @@ def read_periods(
             ending = marks == "end"
             if ending or not clock.seconds_of_day(local).all():
                 table.report.keys["stamps"] = marks
+            if not _is_timed(columns):
+                table.report.note(
+                    "its dates have no time, so by the feed's `stamps` each is the hour at "
+                    "midnight. Daily values need a feed without that key"
+                )
             periods = clock.hours(stamps, zone, ending=ending).unless(daily, periods)
     clock.mark_repeated_hour(periods, stamps, zone, series, ending)
     return periods, _moments(stamps, periods)
+
+
+def _is_timed(columns: TimeColumns) -> bool:
+    return columns.time is not None or any(":" in text for text in columns.date.distinct())
 
 
 def _daily_rows(
@@ -120,11 +133,9 @@ def _dates(
 ) -> Moments:
     """The day of a daily value is the date as written, unless its stamp closes the day."""
     wall = np.where(clock.at_day_boundary(stamps.wall), stamps.wall, local)
-    if marks == "end" or stamps.has_24:
-        timed = any(":" in text for text in columns.date.distinct()) or columns.time is not None
-        if timed and daily.all():
-            table.report.note("a daily value stamped at midnight belongs to the day that ends")
-            wall = wall - np.timedelta64(1, "s")
+    if (marks == "end" or stamps.has_24) and _is_timed(columns) and daily.all():
+        table.report.note("a daily value stamped at midnight belongs to the day that ends")
+        wall = wall - np.timedelta64(1, "s")
     return wall.astype("datetime64[D]")[stamps.codes]
 
 

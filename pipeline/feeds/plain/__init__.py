@@ -1,0 +1,1 @@
+"""Anyone's own table, in which only the names and the cells say what each column is."""

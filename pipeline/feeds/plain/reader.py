@@ -1,0 +1,162 @@
+"""Tells a plain table's layout by its columns, and reads it."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from hazefield.pipeline.base.words import key, words_of
+from hazefield.pipeline.config.feeds import OBSERVATION_ROLES, FeedSettings
+from hazefield.pipeline.feeds import pollutants
+from hazefield.pipeline.feeds.clock import Periods
+from hazefield.pipeline.feeds.dates import split_date
+from hazefield.pipeline.feeds.formats.shared import ObservationRows, Request, sole_station
+from hazefield.pipeline.feeds.headers import Roles, only_one
+from hazefield.pipeline.feeds.numbers import is_missing
+from hazefield.pipeline.feeds.plain import across, substances, wide
+from hazefield.pipeline.feeds.plain.companions import companions
+from hazefield.pipeline.feeds.plain.repeats import last_wins
+from hazefield.pipeline.feeds.plain.times import TimeColumns, read_periods, time_columns
+from hazefield.pipeline.feeds.plain.values import read_values
+from hazefield.pipeline.feeds.report import listed
+from hazefield.pipeline.feeds.substance_names import is_other_substance, pollutant_of, substance_of
+from hazefield.pipeline.feeds.tables.table import SURE, Column, Row, Table, texts
+
+
+def _roles(feed: FeedSettings) -> Roles:
+    chosen = {role: name for role, name in feed.columns.items() if role in OBSERVATION_ROLES}
+    return Roles(chosen, feed.ignore_columns)
+
+
+def score(header: Row, below: Sequence[Row], feed: FeedSettings) -> int:
+    """How surely a row, with those below it, is a plain table's header, from 0 to `SURE`."""
+    if sum(bool(cell.strip()) for cell in header) < 2:
+        return 0
+    roles = _roles(feed)
+    if layout := across.layout_of([cell.strip() for cell in header], roles, bool(feed.station)):
+        cells = [row[n].strip() for row in below for n in layout.positions if n < len(row)]
+        cells = [text for text in cells if not is_missing(text)]
+        # A title may give a station and a period too.
+        return SURE if cells and all(re.match(r"[-<]?\d+([.,]\d+)?$", t) for t in cells) else 1
+    dated, named, valued = (
+        any(roles.positions(header, role) for role in group)
+        for group in (("date", "time", "end"), ("station",), ("value",))
+    )
+    if not (dated or named or not header[0].strip()):
+        return 0
+    # `Date,2024-01-31` above the table says when it was exported.
+    if any(not cell.isdigit() and split_date(cell) for cell in header[:50]):
+        return 0
+    if dated:
+        return SURE if named or valued else 2
+    return int(valued or not named)
+
+
+def read(table: Table, request: Request) -> ObservationRows:
+    """The observations of a table in any layout, which its columns' roles tell apart."""
+    roles = _roles(request.feed)
+    table = table.ignoring(request.feed.ignore_columns)
+    if layout := across.layout_of(table.header, roles, bool(request.feed.station)):
+        table = across.as_rows(table, layout, roles)
+    table, named_at, pollutant = substances.wanted_rows(table, roles, request)
+    labels = None if named_at is None else table.at(named_at)
+    dates = time_columns(table, roles)
+    station = roles.column(table, "station")
+    value = roles.position(table, "value")
+    is_one_series = bool(station or request.feed.station)
+    if not is_one_series and value is not None and wide.is_mean_of_stations(table, value):
+        value = None
+    if not is_one_series and value is None and not _has_pollutant_columns(table):
+        return _read_wide(table, dates, labels, pollutant, roles, request)
+
+    found = companions(table, roles, is_wide=False)
+    value, pollutant = _value_column(table, value, roles, pollutant, has_station=bool(station))
+    if not is_one_series:
+        raise table.error(
+            f"{table.header[value]!r} is taken for the value, but none of {listed(table.header)} "
+            "is known to hold the station",
+            "Name that column in the feed: columns = { station = ... }. For a file of one station, "
+            "set the feed's `station`. If each column is a station, list any other in its "
+            "`ignore_columns`",
+        )
+    if not labels and "value" not in roles.chosen and not pollutant_of(table.header[value]):
+        pollutant = substances.named_in(table, table.remarks, pollutant)
+    if not layout:
+        table.report.note("format: plain table, a row for each reading")
+        table.report.note(f"value: column {table.header[value]!r}")
+    table.used.add(value)
+    station = station or sole_station(table, request)
+    series = np.unique(station.labels, return_inverse=True)[1].astype(np.int32)[station.codes]
+    periods, moments = read_periods(table, dates, series, request)
+    _, values = read_values(table, [value], found, labels, pollutant, roles, request)
+    table.note_unused()
+    rows = ObservationRows(table, station, periods, values, pollutant, is_padded=bool(layout))
+    return last_wins(rows, series, moments)
+
+
+def _has_pollutant_columns(table: Table) -> bool:
+    """Without a station, columns like `A_PM10` and `B_PM10` are stations, and `O3` is none."""
+    names = [table.header[n] for n in table.unused()]
+    found = list(filter(None, map(pollutant_of, names)))
+    return len(found) == 1 or len(set(found)) > 1 or any(map(is_other_substance, names))
+
+
+def _value_column(
+    table: Table, value: int | None, roles: Roles, pollutant: str | None, has_station: bool
+) -> tuple[int, str | None]:
+    """The position of the values and their pollutant. `value` is where its usual names put it."""
+    free = [n for n in table.unused() if n != value]
+    if value is None and any(substance_of(table.header[n]) for n in free):
+        pollutant = pollutants.choose(table, [table.header[n] for n in free], pollutant)
+        named = [n for n in free if pollutant_of(table.header[n]) == pollutant]
+        value = only_one(table, named, "value")
+    elif value is None and not has_station and len(numeric := wide.station_columns(table)) == 1:
+        (value,) = numeric
+    elif value is not None:
+        name = table.header[value]
+        pollutant = substances.named_in(table, [name, *table.units[value : value + 1]], pollutant)
+        if "value" not in roles.chosen and any(map(substances.is_other_statistic, words_of(name))):
+            cause = f"the column {name!r} seems to hold no means"
+            raise table.error(cause, f'If it does, say so: columns = {{ value = "{name}" }}')
+        if "value" not in roles.chosen and key(name) != "value" and not pollutant_of(name):
+            only_one(table, [value, *(n for n in free if pollutant_of(table.header[n]))], "value")
+    if value is None:
+        raise table.error(
+            f"none of {listed(table.header)} is known to hold the value",
+            "Add or rename the column, or name it in the feed: columns = { value = ... }",
+        )
+    return value, pollutant
+
+
+def _read_wide(
+    table: Table,
+    dates: TimeColumns,
+    labels: Column | None,
+    pollutant: str | None,
+    roles: Roles,
+    request: Request,
+) -> ObservationRows:
+    """An observation for each cell in the columns that hold a station."""
+    found = companions(table, roles, is_wide=True)
+    periods, moments = read_periods(table, dates, np.zeros(len(table), np.int32), request)
+    positions = wide.station_columns(table)
+    known = moments[~np.isnat(periods.day)]
+    # Times that come again and again belong to a row for each observation.
+    times_repeat = len(known) > 0 and len(known) >= 1.5 * len(np.unique(known))
+    if not positions or times_repeat:
+        raise table.error(
+            f"none of {listed(table.header)} is known to hold the station or the value",
+            "Rename them, or name them in the feed: columns = { station = ..., value = ... }",
+        )
+    if not labels:
+        pollutant = wide.stations_pollutant(table, positions, pollutant)
+    table.report.note(f"format: plain table, a column for each of {len(positions)} stations")
+    long, values = read_values(table, positions, found, labels, pollutant, roles, request)
+    table.note_unused()
+    series = np.tile(np.arange(len(positions), dtype=np.int32), len(table))
+    names = texts(wide.station_names(table, positions))
+    cell_rows = np.repeat(np.arange(len(table), dtype=np.int32), len(positions))
+    periods = Periods(periods.day[cell_rows], periods.hour[cell_rows])
+    rows = ObservationRows(long, Column(series, names), periods, values, pollutant)
+    stations = np.unique(names, return_inverse=True)[1].astype(np.int32)[series]
+    return last_wins(rows, stations, moments[cell_rows])

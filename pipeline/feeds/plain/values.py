@@ -1,0 +1,83 @@
+"""A plain table's values, in the unit and with the flags that it states anywhere."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hazefield.pipeline.base.arrays import Mask
+from hazefield.pipeline.base.units import unit_in_name, unit_in_text, unit_of
+from hazefield.pipeline.feeds.formats.shared import Concentrations, Request, concentrations
+from hazefield.pipeline.feeds.headers import Roles, only_one
+from hazefield.pipeline.feeds.numbers import is_missing
+from hazefield.pipeline.feeds.plain import flags
+from hazefield.pipeline.feeds.plain.companions import Companion, of_column
+from hazefield.pipeline.feeds.report import listed
+from hazefield.pipeline.feeds.tables.table import Column, Table, texts
+
+
+def read_values(
+    table: Table,
+    positions: Sequence[int],
+    found: Sequence[Companion],
+    labels: Column | None,
+    pollutant: str | None,
+    roles: Roles,
+    request: Request,
+) -> tuple[Table, Concentrations]:
+    """The cells of those columns, row after row, and a table with a line for each.
+
+    `found` are the table's companions, and `labels` its column of pollutants, which may give units.
+    """
+    units = [_units(table, n, of_column(found, "unit", n), labels, roles) for n in positions]
+    verdicts: dict[int, tuple[Mask, Mask]] = {}
+    valid = np.ones((len(table), len(positions)), dtype=bool)
+    below = ~valid
+    for place, position in enumerate(positions):
+        for n in of_column(found, "valid", position):
+            if n not in verdicts:
+                verdicts[n] = flags.judged(
+                    table, table.at(n), request.feed, "valid" in roles.chosen
+                )
+            valid[:, place] &= verdicts[n][0]
+            below[:, place] |= verdicts[n][1]
+    if censored := roles.column(table, "censored"):
+        below |= censored.matches(flags.is_yes)[:, None]
+    long, cells = table.stacked(positions)
+    values = concentrations(long, cells, _interleaved(units), pollutant, request, valid.ravel())
+    values.censored[below.ravel() & (values.value > 0)] = True
+    return long, values
+
+
+def _units(
+    table: Table, position: int, columns: list[int], labels: Column | None, roles: Roles
+) -> Column:
+    """Each row's unit: from a column, else from the header or the row under it, else a title."""
+    own = unit_in_name(table.header[position])
+    if not own and table.units:
+        own = unit_in_name(f"({table.units[position].strip('()[]')})")
+    given = [table.at(n) for n in columns]
+    if len(given) > 1 and len({tuple(unit.labels[unit.codes].tolist()) for unit in given}) > 1:
+        only_one(table, columns, "unit")
+    if given:
+        table.report.note(f"unit: column {given[0].name!r}")
+    elif labels and any(map(unit_in_name, labels.distinct())):
+        given = [labels.renamed(unit_in_name)]
+    stated = own or " or ".join(sorted(set(filter(None, map(unit_in_text, table.remarks)))))
+    if not given:
+        return Column.constant(stated, len(table))
+    name, others = given[0].name, [t for t in given[0].distinct() if unit_of(t) not in (None, own)]
+    if own and others and "unit" not in roles.chosen:
+        raise table.error(
+            f"{table.header[position]!r} is in {own}, but {name!r} says {listed(others)}",
+            f'Correct one, or name the column in the feed: columns = {{ unit = "{name}" }}',
+        )
+    return given[0].renamed(lambda text: stated if is_missing(text) else text)
+
+
+def _interleaved(columns: Sequence[Column]) -> Column:
+    """Several columns as one, row after row."""
+    if len(columns) == 1:
+        return columns[0]
+    starts = np.cumsum([0, *(len(column.labels) for column in columns)], dtype=np.int32)
+    codes = np.column_stack([column.codes for column in columns]) + starts[:-1]
+    return Column(codes.ravel(), texts([text for column in columns for text in column.labels]))

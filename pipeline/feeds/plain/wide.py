@@ -1,0 +1,71 @@
+"""Which columns of a table are stations, and what those are called."""
+
+import re
+
+import numpy as np
+
+from hazefield.pipeline.base.units import unit_in_name
+from hazefield.pipeline.base.words import key, keys, without_brackets
+from hazefield.pipeline.feeds.numbers import is_missing, parse_numbers
+from hazefield.pipeline.feeds.plain.substances import MEANS, is_other_statistic, named_in
+from hazefield.pipeline.feeds.report import listed, quoted
+from hazefield.pipeline.feeds.substance_names import pollutant_of, substance_of
+from hazefield.pipeline.feeds.tables.table import Table
+
+_NUMBER = re.compile(r"[-+<−]? ?[\d.,]+([eE][-+]?\d+)?")
+_SUMMARIES = MEANS | keys(
+    "total, totale, summe, gesamt, suma, razem, sum, limit, limit value, limite, valore limite,"
+    "grenzwert, valeur limite, valor limite, poziom dopuszczalny, threshold"
+)
+
+
+def station_columns(table: Table) -> list[int]:
+    """The positions of the unused columns of numbers, without those that sum the others up."""
+    numeric = [n for n in table.unused() if table.header[n] and _holds_numbers(table, n)]
+    return [n for n in numeric if not _is_summary(table.header[n])]
+
+
+def is_mean_of_stations(table: Table, position: int) -> bool:
+    """Whether a column like `Mean` is the mean of its row, and so is no value of its own."""
+    others = station_columns(table)
+    if key(table.header[position]) not in MEANS or len(others) < 2:
+        return False
+    own, *rest = (parse_numbers(table, table.peek(n)).values for n in (position, *others))
+    counts = np.isfinite(rest).sum(axis=0)
+    means = np.nansum(rest, axis=0) / np.where(counts, counts, np.nan)
+    return bool(np.isfinite(own).any() and not (abs(own - means) > 0.5 + 0.02 * abs(means)).any())
+
+
+def stations_pollutant(table: Table, positions: list[int], wanted: str | None) -> str | None:
+    """The pollutant that the columns or the rows around their names state, or else a title."""
+    names = [table.header[n] for n in positions]
+    # One station may be called Ozone Park.
+    if not all(map(substance_of, names)):
+        names = list(filter(pollutant_of, names))
+    above = [*table.titles[-1:], table.units]
+    mentioned = [*names, *(cell for row in above for cell in row if substance_of(cell))]
+    if len(set(map(substance_of, mentioned))) > 1:
+        raise table.error(f"its columns mix {listed(mentioned)}", "Keep one pollutant")
+    return named_in(table, mentioned or table.remarks, wanted)
+
+
+def station_names(table: Table, positions: list[int]) -> list[str]:
+    """Where every column has the pollutant's name, the stations stand in the row above."""
+    names = [table.header[n] for n in positions]
+    if len(names) > 1 and len(set(names)) == 1:
+        above = dict(enumerate(table.titles[-1])) if table.titles else {}
+        if not all(above.get(n) for n in positions):
+            raise table.error(f"every column is named {quoted(names[0])}", "Name the stations")
+        names = [above[n] for n in positions]
+    return [without_brackets(name) if unit_in_name(name) else name for name in names]
+
+
+def _is_summary(name: str) -> bool:
+    """In capitals, `MIN` or `SD` may well be a station's code, and so may `P10`."""
+    is_code = (name.isupper() and len(name) <= 3) or name[-1].isdigit()
+    return not is_code and (key(name) in _SUMMARIES or is_other_statistic(name))
+
+
+def _holds_numbers(table: Table, position: int) -> bool:
+    sample = table.pool[table.cells[:: len(table) // 200 + 1, position]].tolist()
+    return any(map(_NUMBER.fullmatch, sample)) or all(map(is_missing, sample))

@@ -1,0 +1,62 @@
+"""The names of the pollutants, and of what else is measured, as files write them."""
+
+import re
+from functools import lru_cache
+
+from hazefield.pipeline.base.pollutants import POLLUTANTS
+from hazefield.pipeline.base.words import folded, key, without_brackets
+
+_PATTERNS = {
+    name: re.compile(rf"(?<![a-z0-9])(?:{pollutant.spellings})(?![a-z0-9])")
+    for name, pollutant in POLLUTANTS.items()
+}
+# Parts, sums and statistics of a pollutant are not that pollutant.
+_SOMETHING_ELSE = re.compile(
+    r"volatile|nitrogen oxides|running|rolling|moving|gleitend|media mobile|glissante"
+    r"|(?:\b(?:in|im|nel|dans|en|w|as)\b|\b(?:pb|as|cd|ni|bap)) ?\(?(?:pm|no2)"
+    r"|10 ?- ?2[.,]5|(?<![a-z])(?:nox|max\w*|massim\w*|min|minim\w*|flag|status|stato|valid\w*"
+    r"|units?|count|aqi|index|sd|std|limit\w*|exceed\w*|superament\w*)(?![a-z])"
+)
+# What is measured beside them, and must never be taken for one of them.
+_OTHERS = re.compile(
+    r"(?<![a-z0-9])(?:o3|ozon[eo]?|nox|nitrogen oxides|ossidi di azoto|stickoxide|oxydes d.azote"
+    r"|oxidos de nitrogeno|tlenki azotu|nitric oxide|(?:carbon|nitrogen) monoxide"
+    r"|mono(?:ssido di|xyde d[e']|xido de) ?\w+|(?:kohlen|stickstoff)monoxid|tlenek (?:wegla|azotu)"
+    r"|c6h6|benzen[eo]?|benceno|benzol|pm[ _.-]?[14](?![.,]\d)|tsp|nh3|h2s|co2|ch4|black carbon)"
+    r"(?![a-z0-9])"
+)
+# Each is also a word, a country or a province, and so counts only where a substance is expected.
+_SHORT = ("CO", "NO")
+
+
+@lru_cache(maxsize=1 << 12)
+def pollutant_of(text: str) -> str | None:
+    """The name of the one pollutant that a header or a cell stands for, if there is one."""
+    plain = re.sub("</?sub>", "", folded(text))
+    found = [name for name, pattern in _PATTERNS.items() if pattern.search(plain)]
+    return found[0] if len(found) == 1 and not _SOMETHING_ELSE.search(plain) else None
+
+
+@lru_cache(maxsize=1 << 12)
+def mentioned_in(text: str) -> frozenset[str]:
+    """All the substances that a title speaks of in any way, as `substance_of` names them."""
+    plain = re.sub("</?sub>", "", folded(text))
+    mapped = {name for name, pattern in _PATTERNS.items() if pattern.search(plain)}
+    short = re.findall(r"(?<=[(\[])(?:CO|NO)(?=[)\]])|^(?:CO|NO)(?= ?[(\[])", text)
+    return frozenset([*mapped, *_OTHERS.findall(plain), *map(str.lower, short)])
+
+
+def substance_of(text: str) -> str | None:
+    """Like `pollutant_of`, but also the name of a substance that is not mapped, such as `o3`."""
+    found = mentioned_in(text)
+    return pollutant_of(text) if found & _PATTERNS.keys() else min(found, default=None)
+
+
+def is_other_substance(text: str) -> bool:
+    """Whether a text is nothing but the name of a substance that is not mapped, and its unit."""
+    return bool(_OTHERS.fullmatch(without_brackets(folded(text))) or _OTHERS.fullmatch(key(text)))
+
+
+def may_be_substance(text: str) -> bool:
+    """Whether a cell among names of substances is one too."""
+    return bool(substance_of(text)) or text in _SHORT
