@@ -15,6 +15,7 @@ from scipy.spatial.distance import cdist
 
 from hazefield.pipeline.base.arrays import Indices, Mask, Matrix, Vector
 from hazefield.pipeline.geostat import tiles
+from hazefield.pipeline.geostat.guard import guarded
 from hazefield.pipeline.geostat.least_squares import DegenerateError
 from hazefield.pipeline.geostat.variograms import Isotropic, Variogram
 from hazefield.pipeline.spatial import bisection
@@ -80,9 +81,18 @@ def krige(
     includes the nugget.
 
     With `exact=False`, over 1,000 points and an isotropic variogram that is neither linear nor
-    spherical take the faster approximation of `tiles.py`. Raises `DegenerateError` if the kriging
-    matrix is singular.
+    spherical take the faster approximation of `tiles.py`.
+
+    A nugget below 0.5% of the sill is raised to that if the problem is ill-posed, as when stations
+    that disagree nearly share a point. Raises `DegenerateError` if the variogram is 0 throughout.
     """
+    return krige_as_given(guarded(variogram, points, values), points, values, at, exact=exact)
+
+
+def krige_as_given(
+    variogram: Variogram, points: Matrix, values: Vector, at: Matrix, *, exact: bool = True
+) -> tuple[Vector, Vector]:
+    """`krige` for a fitted variogram, whose nugget has its floor and was validated as it is."""
     mean, variance = np.empty((2, len(at)))
     starts = range(0, len(at), BLOCK_POINTS)
     blocks: Iterable[slice | Indices] = (slice(start, start + BLOCK_POINTS) for start in starts)

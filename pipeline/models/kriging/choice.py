@@ -20,7 +20,7 @@ from hazefield.pipeline.base.serialisation import Stored, rounded
 from hazefield.pipeline.config.model import Estimator, Scale, Shape, Trend
 from hazefield.pipeline.geostat.flexible import Flexible
 from hazefield.pipeline.geostat.least_squares import DegenerateError
-from hazefield.pipeline.geostat.ordinary import krige
+from hazefield.pipeline.geostat.ordinary import krige_as_given
 from hazefield.pipeline.geostat.polish import CELLS, Lattice
 from hazefield.pipeline.geostat.sample import Sample
 from hazefield.pipeline.geostat.variograms import Isotropic, pure_nugget
@@ -74,7 +74,7 @@ class Kriging:
         sample = self.sample
         present = np.isfinite(sample.z[day])
         values = sample.detrended[day, present]
-        mean, variance = krige(self.variogram, sample.points[present], values, points)
+        mean, variance = krige_as_given(self.variogram, sample.points[present], values, points)
         return Predictive(mean + sample.basis(points) @ sample.effects[day], variance, self.scale)
 
 
