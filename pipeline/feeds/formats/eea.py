@@ -8,6 +8,7 @@ import numpy as np
 from hazefield.pipeline.base.pollutants import names_by_code
 from hazefield.pipeline.feeds import clock, pollutants
 from hazefield.pipeline.feeds.dates import read_stamps
+from hazefield.pipeline.feeds.formats.eea_clock import with_offsets
 from hazefield.pipeline.feeds.formats.shared import ObservationRows, Request, concentrations, has
 from hazefield.pipeline.feeds.numbers import parse_numbers
 from hazefield.pipeline.feeds.station_rows import Details, in_degrees, stations_from
@@ -35,7 +36,9 @@ def read(table: Table, request: Request) -> ObservationRows:
         read_stamps(table, table.column(side, older), request.feed.date_format)
         for side, older in (("start", "datetimebegin"), ("end", "datetimeend"))
     )
-    # Hours are in UTC+1 for every country. Days are in the network's zone, and some end wrongly.
+    points = table.column("samplingpoint")
+    start = with_offsets(table, start, points)
+    # Days are in the network's zone, and some end wrongly.
     averaging = table.get("aggtype", "averagingtime")
     daily = averaging.matches(lambda text: text == "day") if averaging else None
     periods = clock.between(table, start, end, request.context.zone, clock.UTC_PLUS_1, daily)
@@ -44,7 +47,6 @@ def read(table: Table, request: Request) -> ObservationRows:
     column = table.column("value", "concentration")
     values = concentrations(table, column, unit, pollutant, request, validity > 0)
     values.censored[(validity == _HALF_THE_DETECTION_LIMIT) & ~np.isnan(values.value)] = True
-    points = table.column("samplingpoint")
     positioned = _positioned(points, table.get("airqualitystationeoicode"), request.stations)
     return ObservationRows(
         table,
