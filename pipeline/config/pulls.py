@@ -21,6 +21,7 @@ _SELECTORS: dict[str, tuple[str | None, tuple[str, ...]]] = {
     "arpa-lombardia": (None, ()),
     ANY_URL: ("url", ()),
 }
+_AIRNOW_DAILY_MEANS = ("pm10", "pm25", "so2")
 _EXAMPLES = {
     "countries": '["IT"]',
     "bbox": "[west, south, east, north]",
@@ -53,6 +54,14 @@ class PullSettings(Section):
         for key in ("bbox", "countries"):
             if getattr(self, key) and key not in usable:
                 raise ValueError(f"`{key}` has no effect on this pull. Remove it")
+
+    def check_serves(self, kind: str, pollutant: str) -> None:
+        """Raise a `ValueError` if the service never gives this pollutant."""
+        if kind == "airnow" and pollutant not in _AIRNOW_DAILY_MEANS:
+            raise ValueError(
+                f"AirNow's daily file has no {pollutant}. Pull AirNow's hours with kind = "
+                '"openaq", or validated days with kind = "aqs"'
+            )
 
     @field_validator("url")
     @classmethod

@@ -1,11 +1,14 @@
 """ARPA Lombardia's Socrata datasets: the sensor registry, and a file for each day."""
 
 import json
-from collections.abc import Iterator
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 from datetime import date
-from functools import partial
+from functools import cache, partial
+from itertools import groupby
 
-from hazefield.pipeline.base.days import DAY
+from hazefield.pipeline.base.days import DAY, each_day
 from hazefield.pipeline.config.feeds import PULLED_STATIONS
 from hazefield.pipeline.feeds.pollutants import pollutant_of
 from hazefield.workers.downloads.client import Client, Record, all_pages
@@ -31,20 +34,50 @@ def pieces(order: Order, client: Client) -> Iterator[Piece]:
         raise PullError(f"the registry has no {order.pollutant} sensor", "Check the pull's `url`")
     yield Piece(PULLED_STATIONS, order.today, json.dumps(registry).encode)
     sensors = ",".join(f"'{id_}'" for id_ in ids if id_.isalnum())
-    for day in order.days():
-        yield Piece(f"{day}.json", day, partial(_fetch, order, client, sensors, day))
+    for _, month in groupby(each_day(_first_day(order), order.today)[::-1], lambda day: day.month):
+        days = list(month)
+        # One query serves the month's days, and is made only if one of them is needed.
+        by_day = cache(partial(_by_day, order, client, sensors, days[-1], days[0]))
+        for day in days:
+            yield Piece(f"{day}.json", day, partial(_file, by_day, day))
 
 
-def _fetch(order: Order, client: Client, sensors: str, day: date) -> bytes | None:
+def _first_day(order: Order) -> date:
+    """Each month's first pull goes back over what it has saved of this year and the last.
+
+    ARPA revises a year until 30 March of the next, and publishes the result on no fixed date.
+    """
+    last = order.last_complete
+    if last and (last.year, last.month) == (order.today.year, order.today.month):
+        return order.first
+    names = (name for name in order.saved if re.fullmatch(r"\d{4}-\d\d-\d\d\.json", name))
+    oldest = min(names, default=str(order.today))
+    open_since = max(date((last or order.today).year - 1, 1, 1), order.keys.since or date.min)
+    saved = (day for day in each_day(open_since, order.first) if f"{day}.json" >= oldest)
+    return next(saved, order.first)
+
+
+def _by_day(
+    order: Order, client: Client, sensors: str, first: date, last: date
+) -> dict[str, list[Record]]:
     where = (
-        f"data >= '{day}T00:00:00' AND data < '{day + DAY}T00:00:00' AND idsensore in({sensors})"
+        f"data >= '{first}T00:00:00' AND data < '{last + DAY}T00:00:00' AND idsensore in({sensors})"
     )
     rows = _rows(order, client, _CURRENT, {"$where": where})
-    if day.year < order.today.year:  # a finished year moves to the archive, on no fixed date
-        archive = next(name for year, name in _ARCHIVES.items() if day.year >= year)
+    if first.year < order.today.year:  # a finished year moves to the archive, on no fixed date
+        archive = next(name for year, name in _ARCHIVES.items() if first.year >= year)
         rows += _rows(order, client, archive, {"$where": where})
-    distinct = {(row.get("idsensore"), row.get("data")): row for row in rows}
-    return json.dumps(list(distinct.values())).encode() if rows else None
+    distinct = {(str(row.get("data")), str(row.get("idsensore"))): row for row in rows}
+    by_day = defaultdict(list)
+    # Sorted, so that a day that was not revised gives the same file and is not read again.
+    for stamp, sensor in sorted(distinct):
+        by_day[stamp[:10]].append(distinct[stamp, sensor])
+    return by_day
+
+
+def _file(by_day: Callable[[], dict[str, list[Record]]], day: date) -> bytes | None:
+    rows = by_day().get(str(day))
+    return json.dumps(rows).encode() if rows else None
 
 
 def _rows(order: Order, client: Client, dataset: str, query: dict[str, str]) -> list[Record]:

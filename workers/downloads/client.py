@@ -15,7 +15,13 @@ import httpx
 
 from hazefield import __version__
 from hazefield.pipeline.feeds.tables import limits
-from hazefield.workers.downloads.faults import OutOfTimeError, PullError, StopError, ThrottledError
+from hazefield.workers.downloads.faults import (
+    DeniedError,
+    OutOfTimeError,
+    PullError,
+    StopError,
+    ThrottledError,
+)
 from hazefield.workers.downloads.secrets import Secrets
 
 ATTEMPTS = 3
@@ -55,19 +61,23 @@ class Reply:
 
 @dataclass
 class Client:
-    """`conditions` holds, by file name, the headers that ask whether that file has changed."""
+    """`conditions` holds, by file name, the headers that ask whether that file has changed.
+
+    `spend` counts a request against the `hourly_limit`, if the service sets one.
+    """
 
     http: httpx.Client
     deadline: float
     conditions: dict[str, dict[str, str]]
+    spend: Callable[[int], None]
     secrets: Secrets = field(default_factory=Secrets)
     pause_seconds: float = 0
+    hourly_limit: int | None = None
     _not_before: float = 0
 
-    def download(self, name: str, url: str, may_be_absent: bool = False) -> Reply:
-        """The status is 304 if the file is as last time, and 404 if it may be absent and is."""
-        expected = (304, 404) if may_be_absent else (304,)
-        reply = self.request(url, headers=self.conditions.get(name), expected=expected)
+    def download(self, name: str, url: str) -> Reply:
+        """The status is 304 if the file is as last time."""
+        reply = self.request(url, headers=self.conditions.get(name), expected=[304])
         if reply.status == 200:
             self.conditions[name] = {
                 asked: text
@@ -99,6 +109,8 @@ class Client:
             raise StopError("the address is not valid", "Correct the pull's `url`") from None
         for attempt in range(ATTEMPTS):
             self._wait()
+            if self.hourly_limit:
+                self.spend(self.hourly_limit)
             wait = FIRST_WAIT_SECONDS * 4**attempt
             try:
                 reply = self._send(request, follows=not key)
@@ -145,7 +157,9 @@ class Client:
         said = " ".join(text.split())[:300]
         cause = f"{request.url.host} answered {reply.status}" + (f": {said!r}" if said else "")
         if reply.status in _REFUSED:
-            return StopError(cause, "Check the key in the environment", reply.status)
+            is_bare = reply.status == 403 and (not said or "<Code>AccessDenied</Code>" in text)
+            kind = DeniedError if is_bare else StopError
+            return kind(cause, "Check the key in the environment", reply.status)
         remedy = "It is tried again later" if reply.status >= 500 else "Check the pull's keys"
         return PullError(cause, remedy, reply.status)
 

@@ -29,15 +29,22 @@ MOST_FAILURES_IN_A_ROW = 10
 
 def download(work: Work, pulled: PulledFeed, progress: Progress, client: Client) -> None:
     """A pull that failed or was cut short goes on where it stopped."""
+    try:
+        pulled.keys.check_serves(pulled.feed.kind, pulled.settings.pollutant)
+    except ValueError as error:
+        cause, _, remedy = str(error).partition(". ")
+        raise StopError(cause, remedy) from None
     service = SERVICES[pulled.keys.service(pulled.feed.kind)]
     look_back = DAY * (pulled.keys.look_back_days or service.LOOK_BACK_DAYS)
     settings, today, since = pulled.settings, work.project.today(), pulled.keys.since
+    last_time = None
     if progress.complete is None:
         first = since or today - look_back
     else:  # which also covers the nights that were missed
         last_time = min(datetime.fromtimestamp(progress.complete, settings.zone).date(), today)
         first = max(last_time - look_back, since or last_time - look_back)
     url = pulled.keys.url or service.URL
+    folder = work.project.path(pulled.feed.pull_folder)
     order = Order(
         url if service is any_url else url.rstrip("/"),
         pulled.keys,
@@ -46,8 +53,11 @@ def download(work: Work, pulled: PulledFeed, progress: Progress, client: Client)
         settings.zone,
         min(first, today),
         today,
+        last_time,
+        [path.name for path in folder.glob("*")],
     )
-    folder, turn = work.project.path(pulled.feed.pull_folder), pulled.last_turn(progress.tried)
+    # If each turn began anew, a pull that needs more than a turn would never reach its last files.
+    turn = (pulled.last_night if progress.was_cut_short else pulled.last_turn)(progress.tried)
     wanted, faults, in_a_row = set(), [], 0
     for piece in service.pieces(order, client):
         wanted.add(piece.name)

@@ -6,7 +6,7 @@ class PullError(Exception):
 
     def __init__(self, cause: str, remedy: str, status: int | None = None) -> None:
         super().__init__(f"{cause}. {remedy}.")
-        self.status = status
+        self.cause, self.remedy, self.status = cause, remedy, status
 
 
 class NothingThereError(PullError):
@@ -17,12 +17,15 @@ class StopError(PullError):
     """Further requests to this service are useless for now."""
 
 
+class DeniedError(StopError):
+    """A 403 that gives no reason, as S3's does both for a missing file and for a forbidden one."""
+
+
 class ThrottledError(StopError):
     """The service asks for a longer wait than this pull has left."""
 
-    def __init__(self, seconds: float) -> None:
-        cause = f"the service limits its rate, and asks to wait {seconds:.0f} s"
-        super().__init__(cause, "The pull goes on after that")
+    def __init__(self, seconds: float, cause: str = "the service limits its rate") -> None:
+        super().__init__(cause, f"The pull goes on where it stopped after {seconds:.0f} s")
         self.seconds = seconds
 
 

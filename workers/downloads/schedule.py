@@ -27,6 +27,7 @@ class Progress:
     tried: float = 0
     failures: int = 0
     held_until: float = 0  # as the service asked
+    was_cut_short: bool = False  # by its time or the service's limits, and not by a fault
     fetched: dict[str, float] = field(default_factory=dict)  # by file, since that complete pull
     conditions: dict[str, dict[str, str]] = field(default_factory=dict)
 
@@ -40,12 +41,15 @@ class PulledFeed:
     keys: PullSettings
     settings: Settings
 
-    def last_turn(self, now: float) -> float:
-        """Turns are counted from an hour before the deadline, so that its map has the newest."""
+    def last_night(self, now: float) -> float:
+        """The day's first turn: an hour before the deadline, so that its map has the newest."""
         today = datetime.fromtimestamp(now, self.settings.zone).date()
         nights = (deadline(today - DAY * back, self.settings) - HOUR for back in range(4))
-        night = next(moment for moment in nights if moment <= now)
-        every = self.keys.every_hours * HOUR
+        return next(moment for moment in nights if moment <= now)
+
+    def last_turn(self, now: float) -> float:
+        """Turns come every `every_hours`, from the day's first."""
+        night, every = self.last_night(now), self.keys.every_hours * HOUR
         return night + min(now - night, 23 * HOUR) // every * every
 
     def is_due(self, progress: Progress, now: float) -> bool:

@@ -1,6 +1,6 @@
 """What a service is asked for, and what it gives back."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from datetime import date
 from typing import Protocol
@@ -22,6 +22,8 @@ class Order:
     zone: ZoneInfo
     first: date
     today: date
+    last_complete: date | None  # the day of the last pull that fetched everything
+    saved: Collection[str]  # the names in the feed's folder
 
     def days(self) -> list[date]:
         """Newest first, so that a long backfill does not hold up tonight's map."""

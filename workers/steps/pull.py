@@ -2,9 +2,12 @@
 
 import time
 from dataclasses import asdict
+from functools import partial
 
 from hazefield.pipeline.config.settings import Settings
 from hazefield.storage import pulls
+from hazefield.storage.database import DatabaseError
+from hazefield.workers.downloads import allowance
 from hazefield.workers.downloads.faults import (
     NothingThereError,
     OutOfTimeError,
@@ -54,9 +57,10 @@ def _pull_feed(work: Work, pulled: PulledFeed, progress: Progress, seconds: floa
     progress.failures += 1
     with work.committing() as transaction:
         pulls.save_start(transaction, pulled.source, asdict(progress))
-    fault = None
+    fault, is_cut_short = None, False
+    spend = partial(allowance.spend, work, pulled.keys.service(pulled.feed.kind))
     with connection() as http:
-        client = Client(http, time.monotonic() + seconds, progress.conditions)
+        client = Client(http, time.monotonic() + seconds, progress.conditions, spend)
         try:
             download(work, pulled, progress, client)
             progress.complete, progress.failures, progress.fetched = progress.tried, 0, {}
@@ -67,9 +71,12 @@ def _pull_feed(work: Work, pulled: PulledFeed, progress: Progress, seconds: floa
             if isinstance(error, ThrottledError):
                 progress.held_until = work.project.clock() + error.seconds
             if isinstance(error, OutOfTimeError | ThrottledError):
-                progress.failures = 1
+                progress.failures, is_cut_short = 1, True
+        except DatabaseError:  # while a request was counted, and no fault of the feed
+            raise
         except Exception as error:  # its traceback could show a key
             fault = f"a reply was not understood ({error!r}). Check the pull's `url`."
+    progress.was_cut_short = is_cut_short
     if fault:
         fault = f"{pulled.feed.pull_folder}: the pull failed: {client.secrets.out_of_text(fault)}"
         work.tell(fault)
