@@ -4,6 +4,7 @@ import codecs
 import re
 from datetime import UTC, datetime
 from typing import Literal
+from zoneinfo import ZoneInfo
 
 from pydantic import Field, ValidationInfo, field_validator
 
@@ -54,6 +55,11 @@ class FeedSettings(Section):
     pollutant_label: Text | None = None
     ignore_columns: tuple[Text, ...] = ()
     pull: PullSettings | None = None
+
+    @property
+    def zone(self) -> ZoneInfo | None:
+        """The clock of its files, where they state none."""
+        return ZoneInfo(self.timezone) if self.timezone else None
 
     @property
     def pull_folder(self) -> str:

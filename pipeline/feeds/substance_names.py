@@ -25,8 +25,6 @@ _OTHERS = re.compile(
     r"|c6h6|benzen[eo]?|benceno|benzol|pm[ _.-]?[14](?![.,]\d)|tsp|nh3|h2s|co2|ch4|black carbon)"
     r"(?![a-z0-9])"
 )
-# Each is also a word, a country or a province, and so counts only where a substance is expected.
-_SHORT = ("CO", "NO")
 
 
 @lru_cache(maxsize=1 << 12)
@@ -42,6 +40,7 @@ def mentioned_in(text: str) -> frozenset[str]:
     """All the substances that a title speaks of in any way, as `substance_of` names them."""
     plain = re.sub("</?sub>", "", folded(text))
     mapped = {name for name, pattern in _PATTERNS.items() if pattern.search(plain)}
+    # Each is also a word, a country and a province, so it counts only beside brackets.
     short = re.findall(r"(?<=[(\[])(?:CO|NO)(?=[)\]])|^(?:CO|NO)(?= ?[(\[])", text)
     return frozenset([*mapped, *_OTHERS.findall(plain), *map(str.lower, short)])
 
@@ -52,11 +51,7 @@ def substance_of(text: str) -> str | None:
     return pollutant_of(text) if found & _PATTERNS.keys() else min(found, default=None)
 
 
-def is_other_substance(text: str) -> bool:
-    """Whether a text is nothing but the name of a substance that is not mapped, and its unit."""
-    return bool(_OTHERS.fullmatch(without_brackets(folded(text))) or _OTHERS.fullmatch(key(text)))
-
-
-def may_be_substance(text: str) -> bool:
-    """Whether a cell among names of substances is one too."""
-    return bool(substance_of(text)) or text in _SHORT
+def is_only_a_substance(text: str) -> bool:
+    """Whether a text is nothing but the name of a substance, and perhaps its unit."""
+    spellings = (without_brackets(folded(text)), key(text))
+    return any(p.fullmatch(each) for p in (_OTHERS, *_PATTERNS.values()) for each in spellings)

@@ -55,7 +55,12 @@ def _periods(table: Table, ids: Column, pollutant: str, request: Request) -> clo
     stamps = read_stamps(table, table.column("data"), request.feed.date_format or "%d/%m/%Y")
     if POLLUTANTS[pollutant].grams_per_mole:  # a gas
         ending = request.feed.stamps != "start"
-        return clock.hours(stamps, request.context.zone, clock.UTC_PLUS_1, ending)
+        return clock.hours(
+            request.on_feeds_clock(stamps, ids.codes),
+            request.context.zone,
+            clock.UTC_PLUS_1,
+            ending,
+        )
     timed = (clock.seconds_of_day(stamps.wall) > 0)[stamps.codes]
     running = np.isin(ids.codes, ids.codes[timed])
     cause = "sensor {} gives running 24-hour means, which are not daily values"

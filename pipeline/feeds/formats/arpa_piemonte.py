@@ -26,7 +26,8 @@ def read(table: Table, request: Request) -> ObservationRows:
     pattern = request.feed.date_format or "%d/%m/%Y"
     stamps = read_stamps(table, table.column("datarilevamento"), pattern, times)
     daily = times.matches(lambda text: text.startswith("23:59") or not text)
-    periods = clock.hours(stamps, None, ending=request.feed.stamps != "start")
+    stamps = request.on_feeds_clock(stamps, names.codes)
+    periods = clock.hours(stamps, request.context.zone, ending=request.feed.stamps != "start")
     periods = periods.unless(daily, clock.whole_days(stamps.days()))
     valid = table.column("stato").matches(lambda text: text.upper() == "V")
     unit = table.column("descrunmisura")

@@ -37,7 +37,7 @@ def read(table: Table, request: Request) -> ObservationRows:
         for side, older in (("start", "datetimebegin"), ("end", "datetimeend"))
     )
     points = table.column("samplingpoint")
-    start = with_offsets(table, start, points)
+    start = with_offsets(table, start, points, request.feed.zone)
     # Days are in the network's zone, and some end wrongly.
     averaging = table.get("aggtype", "averagingtime")
     daily = averaging.matches(lambda text: text == "day") if averaging else None

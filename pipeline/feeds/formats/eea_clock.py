@@ -16,9 +16,7 @@ _ITALIAN = re.compile(r"IT/|SPO.IT")
 _NOT_YET_VERIFIED = ("2", "3")
 
 
-def with_offsets(
-    table: Table, start: Stamps, points: Column, zone: ZoneInfo | None = None
-) -> Stamps:
+def with_offsets(table: Table, start: Stamps, points: Column, zone: ZoneInfo | None) -> Stamps:
     """The stamps, with an offset for those that state none and are not in UTC+1.
 
     `zone` is the clock of the whole file, where the user knows it.

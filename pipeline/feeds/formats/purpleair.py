@@ -49,7 +49,7 @@ def read(table: Table, request: Request) -> ObservationRows:
     )
 
     stamps = read_stamps(table, table.column("timestamp"), request.feed.date_format)
-    periods = clock.hours(stamps, request.context.zone, clock.UTC)
+    periods = clock.hours(request.on_feeds_clock(stamps), request.context.zone, clock.UTC)
     moments = np.unique(stamps.wall[~np.isnat(stamps.wall)])
     if len(moments) > 1 and np.diff(moments).min() == 24 * clock.HOUR:
         periods = clock.whole_days(stamps.days())

@@ -29,7 +29,7 @@ def read(table: Table, request: Request) -> ObservationRows:
     return ObservationRows(
         table,
         table.column("sensorid"),
-        clock.hours(stamps, request.context.zone, clock.UTC),
+        clock.hours(request.on_feeds_clock(stamps), request.context.zone, clock.UTC),
         concentrations(table, table.at(positions[0]), MICROGRAMS, pollutant, request),
         pollutant,
         stations=stations(table, pollutant),

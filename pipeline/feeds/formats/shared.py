@@ -18,12 +18,13 @@ from hazefield.pipeline.base.units import (
 )
 from hazefield.pipeline.base.words import key
 from hazefield.pipeline.config.feeds import FeedSettings
-from hazefield.pipeline.feeds.clock import Periods
+from hazefield.pipeline.feeds.clock import Periods, on_clocks
+from hazefield.pipeline.feeds.dates import Stamps
 from hazefield.pipeline.feeds.impossible import ERROR_CODES
 from hazefield.pipeline.feeds.numbers import read_numbers
 from hazefield.pipeline.feeds.report import quoted
 from hazefield.pipeline.feeds.results import Context, Sensor
-from hazefield.pipeline.feeds.tables.table import Column, Row, Table
+from hazefield.pipeline.feeds.tables.table import Codes, Column, Row, Table
 from hazefield.pipeline.spatial.stations import Station
 
 UNNAMED = "unnamed"
@@ -39,6 +40,16 @@ class Request:
     context: Context
     stations: Sequence[Station]
     sensors: Sequence[Sensor]
+
+    def on_feeds_clock(self, stamps: Stamps, series: Codes | None = None) -> Stamps:
+        """The stamps with the offsets of the feed's `timezone`, which outranks a format's own.
+
+        `series` numbers each row's station, if there are several.
+        """
+        if self.feed.zone is None:
+            return stamps
+        one = np.zeros(len(stamps.codes), np.int32)
+        return on_clocks(stamps, [self.feed.zone], one, one if series is None else series)
 
 
 @dataclass(frozen=True)

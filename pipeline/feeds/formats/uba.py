@@ -28,6 +28,7 @@ def read(table: Table, request: Request) -> ObservationRows:
     daily = table.column("artderauswertung").matches(lambda text: key(text) == "tagesmittel")
     pattern = request.feed.date_format or "%d.%m.%Y"
     stamps = read_stamps(table, table.column("datum"), pattern, table.get("uhrzeit"))
+    stamps = request.on_feeds_clock(stamps, table.column("stationscode").codes)
     ending = request.feed.stamps != "start"
     periods = clock.hours(stamps, request.context.zone, clock.UTC_PLUS_1, ending)
     periods = periods.unless(daily, clock.whole_days(stamps.days()))

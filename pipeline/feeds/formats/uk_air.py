@@ -46,7 +46,7 @@ def read(table: Table, request: Request) -> ObservationRows:
         codes = [sole_station(table, request)[0]]
     pattern = request.feed.date_format or "%d/%m/%Y"
     times = table.get("time")
-    stamps = read_stamps(table, table.column("date"), pattern, times)
+    stamps = request.on_feeds_clock(read_stamps(table, table.column("date"), pattern, times))
     stamps = replace(stamps, codes=np.repeat(stamps.codes, len(positions)))
     periods = clock.whole_days(stamps.days())
     if times:

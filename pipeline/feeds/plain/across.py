@@ -67,6 +67,8 @@ def layout_of(header: Row, roles: Roles, has_station: bool) -> Across | None:
 def as_rows(table: Table, across: Across, roles: Roles) -> Table:
     """The table with a row for each of those cells, and the columns `value` and its flags."""
     table = _with_national_codes(table)
+    if not table.header[0] and not roles.positions(table.header, "station"):
+        table = replace(table, header=["station", *table.header[1:]])
     beside = _flags_beside(table, across, roles)
     gone = {*across.positions, *(n for positions in beside.values() for n in positions)}
     if across.kind == "day":
@@ -162,7 +164,7 @@ def _is_no_day(text: str) -> bool:
 
 def _flags_beside(table: Table, across: Across, roles: Roles) -> dict[str, list[int]]:
     """For each day or hour, the position of its flag or unit, under the name that it will have."""
-    numbers = [int(re.findall(r"\d+", table.header[n])[0]) for n in across.positions]
+    numbers = [int(re.findall(r"\d+", folded(table.header[n]))[0]) for n in across.positions]
     letters = {
         int(letter[1]): n
         for n, name in enumerate(table.header)

@@ -99,7 +99,7 @@ def _resolved(
     table: Table, stated: StatedClock | None, stamps: Stamps, request: Request
 ) -> tzinfo | None:
     """The clock to convert from, or None if that is the project's own."""
-    own, zone = request.feed.timezone and ZoneInfo(request.feed.timezone), request.context.zone
+    own, zone = request.feed.zone, request.context.zone
     meaning = stated.meaning if stated else "local"
     if stated and meaning == "unknown" and not own:
         raise table.error(f"the clock of its times, {quoted(stated.text)}, is not known", _REMEDY)
@@ -108,7 +108,7 @@ def _resolved(
     elif meaning == "standard" and (civil := own or zone):
         found = _standard_time(civil, stamps)
     else:
-        found = own or None
+        found = own
     if found:
         why = f"as {quoted(stated.text)} says" if stated and found != own else "as the feed says"
         table.report.note(f"times are in {found}, {why}")

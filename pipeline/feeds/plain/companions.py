@@ -130,8 +130,11 @@ def _by_name(table: Table, position: int, owners: dict[str, int]) -> Role | None
         return None  # a measurement, such as that of a station with the code QA
     if any(_CATEGORIES.fullmatch(key(text)) for text in labels):
         return None  # the quality of the air, and not of the value
-    if key(name) in _OR_A_STATE and not any(map(flags.in_words, labels)):
-        is_code = any(len(text) == 1 or text.upper() in ("VA", "NV", "-1") for text in labels)
+    if key(name) in _OR_A_STATE and (_are_states(labels) or not any(map(flags.in_words, labels))):
+        is_code = any(len(text) == 1 or text == "-1" for text in labels) or {*labels} <= {
+            "VA",
+            "NV",
+        }
         return "valid" if is_code else None
     return "valid"
 
@@ -150,9 +153,7 @@ def _by_cells(table: Table, position: int, is_wide: bool, is_flag_chosen: bool) 
     verdicts = set(map(flags.in_words, words))
     if words and all(len(text) == 1 for text in words) and "V" in words and len(words) > 1:
         return "valid"
-    if Verdict.BELOW_LIMIT in verdicts or {Verdict.VALID, Verdict.INVALID} <= verdicts:
-        return "valid"
-    if verdicts == {Verdict.VALID}:
+    if verdicts & {Verdict.VALID, Verdict.BELOW_LIMIT} and not _are_states(words):
         return "valid"
     faults = [text for text in words if flags.mentions_a_fault(text)]
     if not faults or is_flag_chosen or (is_wide and len(words) == len(labels)):
@@ -163,6 +164,12 @@ def _by_cells(table: Table, position: int, is_wide: bool, is_flag_chosen: bool) 
         f'If so, name it in the feed, as in columns = {{ valid = "{name}" }}. If not, list it in '
         "the feed's `ignore_columns`",
     )
+
+
+def _are_states(labels: Sequence[str]) -> bool:
+    """`OK` beside `TX` is Oklahoma."""
+    is_code = all(re.fullmatch("[A-Z]{2}", text) for text in labels)
+    return is_code and not {*labels} <= {"OK", "KO", "VA", "NV"}
 
 
 def _owner_by_name(

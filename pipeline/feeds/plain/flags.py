@@ -22,7 +22,7 @@ class Verdict(Enum):
     BELOW_LIMIT = auto()
 
 
-_NOT = "(?:in|un|non|not|no|nicht|nie)"
+_NOT = "(?:un|non|not|no|nicht|nie)"
 _SOUND = r"(?:valid(?:e|es|o|a|i|os|as)?|g(?:u|ue)ltig|wazn[yae]|poprawn[yae]|ok|plausibel)"
 _CHECKED = (
     r"(?:valid(?:ated|at[oai]|ad[oa]s?|iert|ee)|verifi(?:ed|cat[oai]|cad[oa]s?|ee?)|ratified"

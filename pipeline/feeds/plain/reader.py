@@ -19,7 +19,7 @@ from hazefield.pipeline.feeds.plain.repeats import last_wins
 from hazefield.pipeline.feeds.plain.times import TimeColumns, read_periods, time_columns
 from hazefield.pipeline.feeds.plain.values import read_values
 from hazefield.pipeline.feeds.report import listed
-from hazefield.pipeline.feeds.substance_names import is_other_substance, pollutant_of, substance_of
+from hazefield.pipeline.feeds.substance_names import is_only_a_substance, pollutant_of, substance_of
 from hazefield.pipeline.feeds.tables.table import SURE, Column, Row, Table, texts
 
 
@@ -98,7 +98,8 @@ def _has_pollutant_columns(table: Table) -> bool:
     """Without a station, columns like `A_PM10` and `B_PM10` are stations, and `O3` is none."""
     names = [table.header[n] for n in table.unused()]
     found = list(filter(None, map(pollutant_of, names)))
-    return len(found) == 1 or len(set(found)) > 1 or any(map(is_other_substance, names))
+    others = (name for name in names if is_only_a_substance(name) and not pollutant_of(name))
+    return len(found) == 1 or len(set(found)) > 1 or any(others)
 
 
 def _value_column(

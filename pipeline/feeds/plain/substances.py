@@ -13,7 +13,7 @@ from hazefield.pipeline.feeds.headers import Roles, candidates
 from hazefield.pipeline.feeds.numbers import is_missing
 from hazefield.pipeline.feeds.report import listed, quoted
 from hazefield.pipeline.feeds.substance_names import (
-    may_be_substance,
+    is_only_a_substance,
     mentioned_in,
     pollutant_of,
     substance_of,
@@ -31,6 +31,7 @@ _OTHER_STATISTIC = re.compile(
     r"|median[ae]?|sd|std|stdev|count|p\d\d)(?:orari[oa]|giornalier[oa]|horaire|diari[oa])?"
 )
 _OVER_HOURS = re.compile(r"(?<![\d.,])(?:24|8) ?-?(?:h|g\b|ore|std)")
+_MOST_LABELS = 200
 _SPANISH = names_by_code("spain")
 
 
@@ -79,13 +80,14 @@ def _has_a_role(table: Table, position: int, roles: Roles) -> bool:
 
 
 def _holds_substances(table: Table, position: int) -> bool:
-    """Whether most rows have a word here, and most words are names like `NO2` or `Ozone`."""
-    labels = [text for text in table.words(position) if not is_missing(text)]
-    if len(labels) > 200 or not any(map(substance_of, labels)):
+    """Whether every row speaks of a substance here, or most have a word and some are like `O3`."""
+    words = table.words(position)
+    if len(words) > _MOST_LABELS or not any(map(substance_of, words)):
         return False
-    named = [text for text in labels if may_be_substance(text)]
-    is_named = np.isin(table.pool, named)[table.cells[:, position]]
-    return bool(2 * is_named.sum() >= len(table) or (len(named) > 1 and is_named.mean() > 0.1))
+    column = table.peek(position)
+    if any(map(is_only_a_substance, words)):
+        return bool(column.matches(is_missing).mean() < 0.5)
+    return all(map(substance_of, column.distinct()))
 
 
 def _means(table: Table, roles: Roles) -> Table:

@@ -78,6 +78,8 @@ def _heading(lines: list[str], stated: str | None, file: str, wanted: Wanted) ->
     """Split by the separator that reveals the surest header, and of those the widest."""
     trials = []
     for separator in stated or _SEPARATORS:
+        if separator == " " and any(trial.score > 1 for trial in trials):
+            break  # the words of a title or of one long name may look like a better header
         top = _Splitter(separator, Report(file)).rows(lines, len(lines))
         score, at = wanted.find(top.rows)
         if separator != " " or score == SURE:  # any title has spaces

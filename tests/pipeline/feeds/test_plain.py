@@ -80,6 +80,10 @@ def test_a_pollutant_has_its_own_unit_and_flag_columns(days):
     assert days(text) == [("A", "2024-01-30", 12), ("B", "2024-01-30", None)]
 
 
+def test_the_words_of_a_title_are_no_header(days):
+    assert days("Mean by date and station\ndate,A\n2024-01-30,1\n") == [("A", "2024-01-30", 1)]
+
+
 def test_stations_above_a_row_of_pollutants(days):
     text = "Station,A,B\nDate,PM10,PM10\n2024-01-30,1,2\n"
     assert days(text) == [("A", "2024-01-30", 1), ("B", "2024-01-30", 2)]

@@ -19,6 +19,7 @@ from hazefield.pipeline.base.errors import FileError
 from hazefield.pipeline.feeds.results import Context, Sensor
 from hazefield.pipeline.feeds.station_covariates import read_station_covariates
 from hazefield.pipeline.feeds.stations import read_stations
+from support.workbooks import ods, xls
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -27,6 +28,7 @@ SPLINTERS = [
     *'",;\n\t|-<.0{²٣\ufeff',
     *("", "24:00", "1e400", "-999", "9" * 20, "0001-01-01", "9999-12-31", "31/12/99", "1/2/3"),
     *("2024-10-27T02:00+14:00", "ppb", "PM10", "date", "station", "[]", "null", "1g"),
+    *("UTC+14", "UTC-99", "Etc/", "CET", "month", "year", "flag", "unit", "O3", "V", "H25", "D00"),
 ]
 OWN_SEEDS = [
     b"Title\ndate,time,station,value,unit,valid\n2024-10-27,01:00,A,1.5,ppb,1\n2024-10-27,02:00,A,<2,ppb,0\n",
@@ -34,6 +36,15 @@ OWN_SEEDS = [
     b"start,end,site,PM10\n2024-01-30T00:00Z,2024-01-30T01:00Z,A,1\n",
     b"station,lon,lat,x,y,epsg,altitude,from\nA,9.5,45,,,,12,\nB,,,500000,5000000,32632,3,31/01/2024\n",
     b"Kod stacji;A;B\nWskaznik;PM10;PM10\n;1g;24g\n;ug/m3;ug/m3\n2016-01-01 01:00;1;2\n",
+    b"PROVINCIA;MUNICIPIO;ESTACION;MAGNITUD;ANO;MES;D28;V28;D29;V29;D30;V30\n28;79;4;10;2024;02;18;V;20;N;0;N\n",
+    b"site;x;year;month;day;H01;V01;H02;V02;H24;V24\nA;PM10;2024;10;27;9999;V;<2;V;3;N\nA;O3;2024;10;27;1;V;2;V;3;V\n",
+    b"Times in MEZ\nstation,date,01:00,02:00,02:00-03:00,Mean\n"
+    b",,ppb,ppb,ppb,\nA,2024-10-27,1,2,3,2\n",
+    b"station,unit,2024-03-01,flag,2024-03-02,flag\nA,mg/m3,1,ok,2,invalid\nValues in ppb\n",
+    b"date,hour,type,tz,A,A flag,B,QC,Mean\n"
+    b"20241027,2,PM10,Europe/Athens,1,V,2,V,1.5\n20241027,2,PM10_24h,+1,3,N,4,V,3.5\n",
+    b"date (UTC+1),station,stat,NO2,unit,PM10,unit,sign\n"
+    b"2024-03-31 02:00,A,mean,1,ppb,2,mg/m3,<\n2024-03-31 03:00,A,max,1,ppb,2,mg/m3,=\n",
 ]
 
 
@@ -112,6 +123,17 @@ def test_damaged_tables(read, seed):
     rng = random.Random(1)
     for _ in range(15 * ROUNDS):
         survive(read, damaged(seed, rng), rng)
+
+
+@pytest.mark.parametrize("workbook", [xls, ods])
+def test_damaged_workbooks(read, workbook):
+    rng, rows = random.Random(1), [["date", "station", "value"], [date(2024, 1, 30), "A", 1.5]]
+    for _ in range(ROUNDS):
+        raw = bytearray(workbook(data=rows))
+        for at in rng.sample([n for n, byte in enumerate(raw) if 0 < byte < 255], 3):
+            raw[at] = rng.randrange(256)
+        with suppress(FileError):
+            assert len(read(bytes(raw)).rows) <= 1
 
 
 def test_damaged_samples(read, shared):

@@ -55,7 +55,7 @@ def test_stamps_that_could_start_or_end_need_the_key(days):
 
 @pytest.mark.parametrize(
     ("unit", "value", "mean"),
-    [("µg/m³", 60, 60), ("mg/m3", 0.06, 60), ("ppb", 60, 112.8969), ("ppm", 0.06, 112.8969)],
+    [("µg/m³", 60, 60), ("mg/m3", 0.06, 60), ("ppb", 60, 114.7794), ("ppm", 0.06, 114.7794)],
 )
 def test_a_missing_mark_is_known_before_the_unit_is_converted(days, unit, value, mean):
     text = table(clock(range(24)), [value] * 23 + [-999], f"date,station,value [{unit}]")
@@ -88,10 +88,68 @@ def test_observations_are_averaged_by_the_hour_first(days):
     assert days(table(stamps, [10] * 18 + [37, 37])) == [("A", "2024-01-30", 11)]
 
 
-def test_a_day_is_censored_only_if_all_its_hours_are(read):
-    below, mixed = (read(table(clock(range(18)), ["<2"] * 17 + [last])) for last in ("<2", 20))
-    assert below.rows.iloc[0, 2:].tolist() == [2, True]
-    assert mixed.rows.iloc[0, 2:].tolist() == [3, False]
+@pytest.mark.parametrize(
+    ("cells", "day"),
+    [
+        (["<5"] * 24, [5, True]),
+        (["<5"] * 23 + [6], [5, True]),
+        (["<5"] * 23 + [122.5], [7.5, False]),
+        (["<5"] * 12 + [97.5] * 12, [50, False]),
+        (["<5"] * 6 + [4.5] * 18, [4, False]),
+        (["<4"] * 12 + ["<6"] * 11 + [""], [114 / 23, True]),
+    ],
+)
+def test_a_day_is_censored_if_it_is_mostly_and_on_average_below_the_limit(read, cells, day):
+    assert read(table(clock(range(24)), cells)).rows.iloc[0, 2:].tolist() == pytest.approx(day)
+
+
+def test_so_is_an_hour_of_several_observations(read):
+    stamps = [f"2024-01-30 00:{minute}" for minute in ("00", "15", "30", "45")]
+    hours = read(table(stamps, ["<5", "<5", "<5", 6])).hours
+    assert hours[["value", "censored"]].to_numpy().tolist() == [[5, True]]
+
+
+@pytest.mark.parametrize(
+    ("pollutant", "unit", "cell"),
+    [
+        *(("pm10", "ug/m3", cell) for cell in (9999, 999.9, 985, 7000, -888, -60, 1e9)),
+        ("so2", "ug/m3", 9999),
+        ("no2", "ppb", 999),
+        ("pm25", "mg/m3", 99.999),
+    ],
+)
+def test_an_impossible_hour_is_reported_and_reaches_no_mean(read, pollutant, unit, cell):
+    usual = 0.02 if unit == "mg/m3" else 20
+    clean, spoilt = (
+        read(table(clock(range(24)), [usual] * 23 + [last], f"date,site,value ({unit})"), pollutant)
+        for last in (usual, cell)
+    )
+    assert spoilt.rows["value"].tolist() == pytest.approx(clean.rows["value"].tolist())
+    assert [problem.line for problem in spoilt.problems] == [25]
+
+
+def test_an_impossible_hour_is_known_in_a_file_of_one_hour(read):
+    for others in ("", "2024-01-30 03:00,B,20\n2024-01-30 03:00,C,25\n"):
+        found = read(table(clock([3]), [7000]) + others, stamps="start")
+        assert (found.hours["value"].isna().tolist()[0], len(found.problems)) == (True, 1)
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        pytest.param([20] * 23 + [1400], id="fireworks"),
+        pytest.param([2] * 23 + [-12], id="noise"),
+        pytest.param([2000] * 20 + [7000] * 4, id="a dust storm"),
+        pytest.param([20_000] * 24, id="a wrong unit, which is held as a whole"),
+    ],
+)
+def test_extreme_hours_that_can_be_true_stay(days, cells):
+    assert days(table(clock(range(24)), cells))[0][2] == pytest.approx(sum(cells) / 24)
+
+
+def test_dates_without_a_time_say_why_they_give_no_day(read):
+    found = read("date,station,value\n2024-01-30,A,5\n", stamps="start")
+    assert any("have no time" in note and "`stamps`" in note for note in found.notes)
 
 
 def test_daily_and_hourly_stations_share_a_file(days, read):
