@@ -93,6 +93,13 @@ def clock_in(text: str, is_about_time: bool = True) -> StatedClock | None:
     return _in_words(text, plain) if is_about_time else None
 
 
+def is_only_a_clock(text: str) -> bool:
+    """Whether a cell is the name of a clock, under whatever header. `EST` is east in Italian."""
+    is_name = text.lower() in _HOURS_AHEAD or _UNKNOWN_CAPITALS.fullmatch(text)
+    is_word = text.lower() in ("est", "west", "wet", "ut", "tu")
+    return bool(clock_in(text, False) or (is_name and not is_word))
+
+
 def without_clock(name: str) -> str:
     """`Fecha UTC+1` as `fecha`."""
     return _IN_A_NAME.sub("", folded(name))

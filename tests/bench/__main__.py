@@ -2,7 +2,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from bench import kriging, nights, page, scaling
+from bench import kriging, nights, page, scaling, small_files
 
 PARTS = {
     "kriging": kriging.compare,
@@ -13,6 +13,7 @@ PARTS = {
     "cells": scaling.cells,
     "workers": scaling.workers,
     "page": page.italy,
+    "files": small_files.compare,
 }
 
 names = list(PARTS) if sys.argv[1:] == ["all"] else sys.argv[1:] or ["kriging", "night"]

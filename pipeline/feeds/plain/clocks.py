@@ -13,7 +13,7 @@ from hazefield.pipeline.feeds.dates import Stamps
 from hazefield.pipeline.feeds.formats.shared import Request
 from hazefield.pipeline.feeds.numbers import is_missing
 from hazefield.pipeline.feeds.report import listed, quoted
-from hazefield.pipeline.feeds.stated_clocks import StatedClock, clock_in
+from hazefield.pipeline.feeds.stated_clocks import StatedClock, clock_in, is_only_a_clock
 from hazefield.pipeline.feeds.tables.table import Codes, Column, Table
 
 _NAMES = keys(
@@ -81,10 +81,7 @@ def _column_of_clocks(table: Table) -> Column | None:
 
 def _holds_clocks(table: Table, position: int) -> bool:
     labels = [text for text in table.words(position) if not is_missing(text)]
-    return bool(labels) and all(
-        len(text) < 40 and (text in ("EST", "EET", "BST", "TU") or clock_in(text, False))
-        for text in labels
-    )
+    return bool(labels) and all(len(text) < 40 and is_only_a_clock(text) for text in labels)
 
 
 def _in_cell(text: str) -> StatedClock | None:
