@@ -16,6 +16,8 @@ from hazefield.storage.database import Row, Transaction
 CLAIMS, UNSETTLED = schema.claims, schema.unsettled
 FEEDS = "feeds"
 """Stands for all feeds among the sources that wait, since they are settled together."""
+RECODED = "recoded"
+"""Waits as a source while the stored observations are not yet under the station list's codes."""
 FILES_PER_QUERY = 5_000
 
 
@@ -51,6 +53,15 @@ def days_of(transaction: Transaction, file: int, first: date, last: date) -> lis
     query = transaction.query(CLAIMS, CLAIMS.c.day).distinct()
     rows = transaction.all(query.where(CLAIMS.c.file == file, CLAIMS.c.day.between(first, last)))
     return [row.day for row in rows]
+
+
+def days_naming(transaction: Transaction, items: Iterable[str]) -> set[date]:
+    """The days on which any file has an entry for one of these items."""
+    query, names, days = transaction.query(CLAIMS, CLAIMS.c.day).distinct(), sorted(items), set()
+    for start in range(0, len(names), FILES_PER_QUERY):
+        wanted = CLAIMS.c.item.in_(names[start : start + FILES_PER_QUERY])
+        days |= {row.day for row in transaction.all(query.where(wanted))}
+    return days
 
 
 def unsettle(transaction: Transaction, source: str, days: Collection[date], cause: str) -> None:

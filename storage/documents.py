@@ -5,6 +5,7 @@ from datetime import date
 from typing import Any
 
 from hazefield.pipeline.base import hashing
+from hazefield.pipeline.spatial.directory import Directory
 from hazefield.pipeline.spatial.stations import Station
 from hazefield.storage import schema
 from hazefield.storage.database import Transaction
@@ -63,14 +64,17 @@ def get_json(transaction: Transaction, digest: str) -> Any:
 
 
 def station_body(row: Station) -> dict[str, Any]:
-    """A station as JSON."""
-    return vars(row) | {"since": row.since and row.since.isoformat()}
+    """A station as JSON. What a list need not say is left out, so that it is in no digest."""
+    body = vars(row) | {"since": row.since and row.since.isoformat(), "aliases": list(row.aliases)}
+    unsaid: dict[str, object] = {"name": "", "aliases": [], "primary": None}
+    return {key: value for key, value in body.items() if key not in unsaid or value != unsaid[key]}
 
 
 def station_of(body: dict[str, Any]) -> Station:
     """The inverse of `station_body`."""
     since: Any = body["since"] and date.fromisoformat(body["since"])
-    return Station(**body | {"since": since})
+    aliases: Any = tuple(body.get("aliases", ()))
+    return Station(**body | {"since": since, "aliases": aliases})
 
 
 def read_stations(
@@ -78,3 +82,8 @@ def read_stations(
 ) -> list[Station]:
     """The stations that a document lists. By default, the project's merged list as it is now."""
     return list(map(station_of, read(transaction, name, as_of) or []))
+
+
+def read_directory(transaction: Transaction, as_of: int | None = None) -> Directory:
+    """The codes and names of the project's stations."""
+    return Directory(read_stations(transaction, as_of=as_of))

@@ -36,7 +36,7 @@ class PeriodRun:
         self.days = each_day(self.span.first, self.span.last)
         self.version = snapshot.version(self.span.last)
         self.grid = snapshot.grid_on(self.span.last)
-        self.model = model_of(self.version.document)
+        self.model = model_of(self.version.document, snapshot.stations.directory)
         self.inputs = snapshot.inputs(self.span.origin, self.span.last)
 
     @cached_property

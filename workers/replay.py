@@ -32,7 +32,7 @@ class Replay:
     def __init__(self, snapshot: Snapshot, span: Span, through: date) -> None:
         self.project, self.span, self.through = snapshot.project, span, through
         self.version = snapshot.version(span.first)
-        self.model = model_of(self.version.document)
+        self.model = model_of(self.version.document, snapshot.stations.directory)
         self.inputs = snapshot.inputs(span.origin, through)
         self._identity = self.project.database, snapshot.change, self.version.number, span, through
 

@@ -34,6 +34,8 @@ def calibration_report(
     limit = snapshot.settings.main_threshold
     days = list(_each_day(snapshot, days_between(snapshot, first, last), session.progress))
     monitors = list(monitor_reports(pd.concat(days), limit, reference_uncertainty)) if days else []
+    for monitor in monitors:
+        monitor["name"] = snapshot.stations.directory.name(monitor["station"])
     return {"simulated": snapshot.settings.simulated, "limit": limit, "monitors": monitors}
 
 

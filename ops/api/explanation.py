@@ -12,6 +12,8 @@ from hazefield.ops.api.errors import AbsentError
 from hazefield.pipeline.base.days import span_of
 from hazefield.pipeline.covariates.lookup import REACH
 from hazefield.pipeline.observations.precedence import KEY, differences
+from hazefield.pipeline.observations.recoding import as_listed
+from hazefield.pipeline.spatial.directory import Directory
 from hazefield.pipeline.spatial.stations import StationList
 from hazefield.storage import documents, file_versions, layers, observations, revisions, versions
 from hazefield.storage.changes import sources
@@ -78,10 +80,12 @@ def _changes(transaction: Transaction, day: date, before: Row, after: Row) -> li
     old, new = before.change, after.change
     starts = (version.starts for version in versions.in_force(transaction, new) if version.starts)
     first = span_of(day, starts).origin
+    present = documents.read_directory(transaction)
     changes = [
         *_observations(transaction, first, day, old, new),
         *(
-            f"decision: {d.action} {d.station} from {d.first} to {d.last}: {d.reason}"
+            f"decision: {d.action} {_label(d.station, present)} from {d.first} to {d.last}: "
+            f"{d.reason}"
             for d in observations.decisions(transaction, first, day, new, after=old)
         ),
         *_stations(transaction, old, new),
@@ -100,6 +104,11 @@ def _observations(
     transaction: Transaction, first: date, last: date, old: int, new: int
 ) -> Iterator[str]:
     before, after = (observations.resolved(transaction, first, last, as_of) for as_of in (old, new))
+    # A value that has only come under its station's new code has not changed.
+    directory, present = (documents.read_directory(transaction, n) for n in (new, None))
+    is_own = ~before["station"].isin(directory.aliases.keys())
+    before = as_listed(pd.concat([before[is_own], before[~is_own]]), directory, "station")
+    before = before.drop_duplicates(KEY)
     said = observations.stated_between(transaction, first, last, old, new)
     said = said.sort_values("change").drop_duplicates(KEY, keep="last")
     # A value from an older file has come back, and the change says why.
@@ -112,12 +121,18 @@ def _observations(
         was, now = (_as_read(row[f"value{end}"], row[f"censored{end}"]) for end in ("_before", ""))
         what = f"{was} -> {now}" if was and now else f"{was} withdrawn" if was else f"{now} added"
         source = "" if pd.isna(row["source"]) else f" ({row['source']})"
-        yield f"reading: {row['station']} on {row['date'].date()}: {what}{source}"
+        station = _label(row["station"], present)
+        yield f"reading: {station} on {row['date'].date()}: {what}{source}"
     counts = [
         int((r["validated"] & (r["date"] == pd.Timestamp(last))).sum()) for r in (before, after)
     ]
     if counts[0] != counts[1]:
         yield f"status: {counts[1]} of the day's readings are validated, where {counts[0]} were"
+
+
+def _label(code: str, directory: Directory) -> str:
+    """With the name that the station has now, and the code that it had then."""
+    return f"{name} ({code})" if (name := directory.name(code)) else code
 
 
 def _as_read(value: float, is_censored: bool) -> str | None:
@@ -128,7 +143,7 @@ def _as_read(value: float, is_censored: bool) -> str | None:
 def _stations(transaction: Transaction, old: int, new: int) -> Iterator[str]:
     before, after = (
         {
-            name: [asdict(row) for row in rows]
+            name: [asdict(row) | {"name": "", "aliases": "|".join(row.aliases)} for row in rows]
             for name, rows in groupby(
                 StationList(documents.read_stations(transaction, as_of=as_of)).rows,
                 key=lambda row: row.station,
@@ -136,7 +151,12 @@ def _stations(transaction: Transaction, old: int, new: int) -> Iterator[str]:
         }
         for as_of in (old, new)
     )
-    for name, was, now in changed_keys(before, after):
+    directory, present = (documents.read_directory(transaction, n) for n in (new, None))
+    for code in list(before):
+        if directory.code(code) not in before:
+            before[directory.code(code)] = before.pop(code)
+    for code, was, now in changed_keys(before, after):
+        name = _label(code, present)
         if not was or not now:
             yield f"station: {name} {'joined' if now else 'left'} the list"
         elif len(was) != len(now):
@@ -144,7 +164,7 @@ def _stations(transaction: Transaction, old: int, new: int) -> Iterator[str]:
         else:
             edits = (edit for pair in zip(was, now, strict=True) for edit in changed_keys(*pair))
             yield f"station: {name}: " + ", ".join(
-                f"{k} {_shown(a)} -> {_shown(b)}" for k, a, b in edits
+                f"{'code' if k == 'station' else k} {_shown(a)} -> {_shown(b)}" for k, a, b in edits
             )
 
 

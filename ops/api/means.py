@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hazefield.ops.api.points import as_listed, names_of
+from hazefield.ops.api.points import as_listed, columns_of, names_of
 from hazefield.ops.api.session import days_between
 from hazefield.ops.api.tables import Table, numbers
 from hazefield.pipeline.base.days import Span
@@ -72,17 +72,17 @@ class PeriodMeans:
 
     def at_points(self, kriged: KrigedMeans, requested: Sequence[Station]) -> Table:
         """The period's mean at each point, with its 95% interval, in the order given."""
-        points = as_listed(requested, self.snapshot.stations).on(self.period.last)
+        targets, names = as_listed(requested, self.snapshot.stations), names_of(requested)
+        points = targets.on(self.period.last)[np.array(columns_of(names, targets))]
         distribution = kriged.at(points)
         columns = {
-            "station": points.station,
+            "station": names,
             "mean": distribution.mean(),
             "sd": distribution.sd(),
             "lower": distribution.quantile(0.025),
             "upper": distribution.quantile(0.975),
         }
-        table = pd.DataFrame(columns).set_index("station")
-        return Table(COLUMNS, [table.loc[names_of(requested)].reset_index()])
+        return Table(COLUMNS, [pd.DataFrame(columns)])
 
     def map_content(self, kriged: KrigedMeans, limits: Limits) -> bytes:
         """The period's mean on the project's grid, as NetCDF."""

@@ -15,6 +15,7 @@ from hazefield.pipeline.base.limits import Limit
 from hazefield.pipeline.compliance.measurements import Measurements, first_day_needed
 from hazefield.pipeline.compliance.periods import Period
 from hazefield.pipeline.products.maps import exceedance_name
+from hazefield.pipeline.spatial.directory import Directory
 from hazefield.pipeline.spatial.projection import project as to_metres
 from hazefield.pipeline.spatial.stations import StationList
 from hazefield.storage import documents, observations, reports
@@ -42,6 +43,11 @@ class Observation:
 def station_list(project: Project) -> StationList:
     with project.database.reading() as transaction:
         return StationList(documents.read_stations(transaction), borrow_altitudes=False)
+
+
+def with_names(table: pd.DataFrame, directory: Directory) -> pd.DataFrame:
+    """With a last column `name`, if the list names any station."""
+    return table.assign(name=table["station"].map(directory.name)) if directory.names else table
 
 
 def observations_between(
@@ -97,6 +103,11 @@ def days_over(project: Project, through: date, limit: Limit) -> dict[str, int]:
     return {station: count for station, count in counts.items() if count}
 
 
+def secondary_in(project: Project, year: int) -> list[str]:
+    """The stations that are not counted, since a primary instrument stands beside them."""
+    return list(_year_measured(Snapshot(project), year).secondary)
+
+
 def station_table(project: Project, first: date, last: date) -> pd.DataFrame:
     """Each listed station on each mapped day: its observation, and the map at its cell."""
     revisions = published.current_revisions(project, DAILY, first, last)
@@ -126,4 +137,4 @@ def station_table(project: Project, first: date, last: date) -> pd.DataFrame:
                 field = day_map.fields.get(variable)
                 row[column] = None if field is None or not cell else round(float(field[cell]), 4)
             rows.append(row | {"simulated": project.settings.simulated})
-    return pd.DataFrame(rows)
+    return with_names(pd.DataFrame(rows), stations.directory)

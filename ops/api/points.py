@@ -15,7 +15,7 @@ FRAME_NAME = "points"
 
 def read_points(file: Path) -> Sequence[Station]:
     """The rows of a station list, all of which must be sound."""
-    found = read_stations(file.read_bytes(), str(file))
+    found = read_stations(file.read_bytes(), str(file), is_listed=False)
     if found.problems:
         raise InputError("\n".join(map(str, found.problems)))
     return found.rows
@@ -33,7 +33,7 @@ def points_in(frame: pd.DataFrame) -> Sequence[Station]:
 
     labels = frame.index
     try:
-        found = read_stations(_as_parquet(frame), FRAME_NAME)
+        found = read_stations(_as_parquet(frame), FRAME_NAME, is_listed=False)
     except FileError as error:
         raise InputError(located(error.problem)) from None
     if found.problems:
@@ -53,11 +53,16 @@ def _as_parquet(frame: pd.DataFrame) -> bytes:
 
 
 def as_listed(requested: Sequence[Station], listed: StationList) -> StationList:
-    """A point with a listed station's name is that station."""
-    names = {point.station for point in requested}
-    stations = [row for row in listed.rows if row.station in names]
-    others = [point for point in requested if point.station not in listed.column]
+    """A point with any code of a listed station is that station."""
+    codes = {listed.directory.code(point.station) for point in requested}
+    stations = [row for row in listed.rows if row.station in codes]
+    others = [replace(p, aliases=()) for p in requested if p.station not in listed.directory]
     return StationList([*stations, *others], borrow_altitudes=False)
+
+
+def columns_of(names: Sequence[str], targets: StationList) -> list[int]:
+    """Where each of these points is among the `targets`, which `as_listed` gave."""
+    return [targets.column[targets.directory.code(name)] for name in names]
 
 
 def names_of(requested: Sequence[Station]) -> list[str]:

@@ -5,7 +5,7 @@ from datetime import date
 
 import pandas as pd
 
-from hazefield.ops.api.points import as_listed, names_of
+from hazefield.ops.api.points import as_listed, columns_of, names_of
 from hazefield.ops.api.session import Session, days_between
 from hazefield.ops.api.tables import DATE, Table, numbers
 from hazefield.pipeline.assimilation.cycle import Analysis
@@ -45,7 +45,8 @@ def predict(
     if lead:
         session.tell(_covariates_ahead(snapshot, days[-1]))
     targets = as_listed(requested, snapshot.stations)
-    order = [targets.column[name] for name in names_of(requested)]
+    names = names_of(requested)
+    order = columns_of(names, targets)
 
     def part(analysis: Analysis) -> pd.DataFrame:
         day = analysis.day + DAY * lead
@@ -53,7 +54,7 @@ def predict(
         distribution = analysis.predictive(points, lead)
         columns = {
             "date": day,
-            "station": points.station,
+            "station": names,
             "mean": distribution.mean(),
             "median": distribution.quantile(0.5),
             "sd": distribution.sd(),

@@ -1,12 +1,14 @@
 """Requests that the next run, or the next free worker, carries out."""
 
 import difflib
+from dataclasses import replace
 from datetime import date
 
 from hazefield.ops.api.session import Session
 from hazefield.pipeline.base.days import last_day_affected_by
 from hazefield.pipeline.base.errors import InputError
 from hazefield.pipeline.observations.inputs import Decision
+from hazefield.pipeline.spatial.stations import StationList
 from hazefield.storage import deliveries, documents, ledger, observations, reports
 from hazefield.storage.ledger import PRODUCT_STEPS, Step
 from hazefield.workers import grid_history
@@ -26,16 +28,26 @@ def flag(session: Session, decision: Decision) -> None:
     if decision.last < decision.first:
         raise InputError(f"--to {decision.last} is before --from {decision.first}. Swap them.")
     with project.database.writing() as transaction:
-        names = {row.station for row in documents.read_stations(transaction)}
-        if decision.station not in names and not observations.stated_days(
+        stations = StationList(documents.read_stations(transaction), borrow_altitudes=False)
+        # An alias stays as it was typed, so that the decision follows it if it is moved.
+        decision = replace(decision, station=stations.directory.meant_by(decision.station))
+        if decision.station not in stations.directory and not observations.stated_days(
             transaction, [decision.station]
         ):
-            nearest = difflib.get_close_matches(decision.station, names, n=1)
-            hint = f"Did you mean {nearest[0]!r}?" if nearest else "Use its code from the list."
+            hint = _hint(decision.station, stations)
             raise InputError(f"There is no station {decision.station!r}. {hint}")
         observations.add_decision(transaction, decision, project.clock())
         last = last_day_affected_by(min(decision.last, LATEST_DAY))
         marking.mark_days(transaction, decision.first, last)
+
+
+def _hint(typed: str, stations: StationList) -> str:
+    codes = {name: code for code, name in stations.directory.names.items()}
+    if typed in codes:
+        return "Several have that name, so use its code from the list."
+    if nearest := difflib.get_close_matches(typed, [*stations.names, *codes], n=1):
+        return f"Did you mean {stations.directory.label(codes.get(nearest[0], nearest[0]))!r}?"
+    return "Use its code from the list."
 
 
 def rebuild(session: Session, first: date | None, refit: bool) -> date:

@@ -12,6 +12,7 @@ from cachetools import LRUCache
 from hazefield.ops.api import monitors, published
 from hazefield.ops.api.errors import AbsentError
 from hazefield.ops.api.monitors import Observation
+from hazefield.ops.api.names import directory_of
 from hazefield.pipeline.base.days import DAY, each_day
 from hazefield.pipeline.base.errors import InputError
 from hazefield.pipeline.products.published import BAND, Band, Cell, Frame, read_band
@@ -78,6 +79,9 @@ def days_mapped(project: Project, first: date | None, last: date | None, count: 
 
 def series_at(project: Project, location: Location, days: Sequence[date]) -> list[SeriesDay]:
     """The maps and forecasts at a location. A station's cell may be the mapped one beside it."""
+    if isinstance(location, str):
+        directory = directory_of(project)
+        location = directory.code(directory.meant_by(location))
     position = _position_by_day(project, location)
     measured = None
     if isinstance(location, str):
@@ -111,6 +115,14 @@ def series_at(project: Project, location: Location, days: Sequence[date]) -> lis
         return SeriesDay(day, mean, lower, upper, bool(far), day in ahead, observation)
 
     return [entry(day) for day in days]
+
+
+def label_of(project: Project, location: Location) -> str:
+    """For people."""
+    if not isinstance(location, str):
+        return "lon {:g}, lat {:g}".format(*location)
+    directory = directory_of(project)
+    return directory.label(directory.meant_by(location))
 
 
 def _position_by_day(project: Project, location: Location) -> Callable[[date], Degrees]:

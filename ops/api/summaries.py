@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from hazefield.ops.api.means import PeriodMeans
-from hazefield.ops.api.monitors import measurements_of
-from hazefield.ops.api.points import as_listed, names_of
+from hazefield.ops.api.monitors import measurements_of, with_names
+from hazefield.ops.api.points import as_listed, columns_of, names_of
 from hazefield.ops.api.session import SIMULATED, Session, days_between
 from hazefield.ops.api.tables import Table, numbers
 from hazefield.pipeline.base.errors import InputError
@@ -63,7 +63,7 @@ def summary(
     if stations:
         if snapshot.settings.simulated:
             session.tell(SIMULATED)
-        return Table(measurements.COLUMNS, [measurements_of(snapshot, period).table(limits.daily)])
+        return _measured(session, snapshot, period, limits)
 
     snapshot = session.prepared()
     run = PeriodRun(snapshot, period, snapshot.head.last_day, limits, session.progress)
@@ -76,6 +76,15 @@ def summary(
     if zones:
         return Table(exposure.COLUMNS, [_by_zone(run)])
     return _stored(session.project, period, period.name, run.render().content(0))
+
+
+def _measured(session: Session, snapshot: Snapshot, period: Period, limits: Limits) -> Table:
+    found, directory = measurements_of(snapshot, period), snapshot.stations.directory
+    if found.secondary:
+        labels = ", ".join(map(directory.label, found.secondary))
+        session.tell(f"Not counted beside a primary instrument: {labels}.")
+    table = with_names(found.table(limits.daily), directory)
+    return Table({c: measurements.COLUMNS.get(c, "str") for c in table.columns}, [table])
 
 
 def _chosen_limits(settings: Settings, standard: str | None) -> Limits:
@@ -129,7 +138,7 @@ def _at_points(run: PeriodRun, points: Sequence[Station]) -> Iterator[pd.DataFra
 
 
 def _each_day(run: PeriodRun, targets: StationList, names: Sequence[str]) -> list[Points]:
-    columns = [targets.column[name] for name in names]
+    columns = columns_of(names, targets)
 
     # Days on which no point has moved get the same object, and so share their work.
     @cache

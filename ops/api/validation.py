@@ -132,7 +132,10 @@ class Validation:
             "by_height": scores.breakdown(rows, "height", threshold),
             "by_season": scores.breakdown(rows, "season", threshold),
             "by_type": scores.breakdown(found.held_out, "type", threshold),
-            "by_station": scores.breakdown(found.held_out, "station", threshold),
+            "by_station": [
+                row | {"name": self.snapshot.stations.directory.name(row["station"])}
+                for row in scores.breakdown(found.held_out, "station", threshold)
+            ],
         }
         if compared:
             others = (kind for kind in dict.fromkeys(compared) if kind != own)
@@ -192,7 +195,9 @@ class Validation:
         cores = self.snapshot.project.threads
         fixed = None
         if self._is_pinned(kind):
-            fixed = parameters.model_of(self.snapshot.versions[0].document)
+            fixed = parameters.model_of(
+                self.snapshot.versions[0].document, self.snapshot.stations.directory
+            )
         elif not self._is_refitted(kind):
             fixed = self._fit(kind, self.inputs, partial(self._tell, kind), cores)
         self.inputs.covariates.load_all()

@@ -53,7 +53,8 @@ def calibrated(
 
 
 def _lines(monitor: dict[str, Any], limit: float) -> Iterator[str]:
-    yield "{station} ({instrument})".format(**monitor)
+    heading = "{name} ({station}, {instrument})" if monitor["name"] else "{station} ({instrument})"
+    yield heading.format(**monitor)
     yield f"  {'day':<12}{'offset':>8}{'gain':>8}{'bias':>8}  {'95% interval':<18}{'drift':>6}"
     last_of_month = {(day["date"].year, day["date"].month): day for day in monitor["days"]}
     for day in last_of_month.values():

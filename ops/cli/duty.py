@@ -1,6 +1,7 @@
 """Commands for the duty officer: the bulletin and the alerts."""
 
 import sys
+from collections.abc import Callable
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -14,14 +15,19 @@ from hazefield.ops.cli.console import Console
 @click.command()
 @options.project_file
 @click.argument("day", type=options.DAY, required=False, metavar="[DATE]")
-def bulletin(file: Path, day: date | None) -> None:
+@click.pass_obj
+def bulletin(console: Console, file: Path, day: date | None) -> None:
     """Print a day's bulletin, a row for each zone. By default the newest."""
     from hazefield.ops.api import bulletin_files
+    from hazefield.ops.api.names import missing_by_name
     from hazefield.ops.api.projects import opened
 
     with opened(file) as project:
         content = bulletin_files.file_of(project, day)
+        missing = missing_by_name(project, content.decode())
     sys.stdout.write(content.decode())
+    if missing:
+        console.tell(f"Stations missing: {', '.join(missing)}.")
 
 
 @click.command()
@@ -37,20 +43,21 @@ def alerts(console: Console, file: Path, is_json: bool, action: str | None) -> N
         send_trial(file, console.tell)
         return
     from hazefield.ops.api.alerts import list_alerts
+    from hazefield.ops.api.names import directory_of
     from hazefield.ops.api.projects import opened
 
     with opened(file) as project:
-        found = list_alerts(project)
+        found, directory = list_alerts(project), directory_of(project)
     if is_json:
         console.json(found)
     elif found:
-        console.print(*map(_line, found))
+        console.print(*(_line(alert, directory.label) for alert in found))
     else:
         console.tell("No alerts.")
 
 
-def _line(alert: dict[str, Any]) -> str:
-    where = alert["zone"] or alert["station"] or "the network"
+def _line(alert: dict[str, Any], label: Callable[[str], str]) -> str:
+    where = alert["zone"] or (alert["station"] and label(alert["station"])) or "the network"
     template = "{date} to {last_date}  {kind:<6}  {state:<9}  {rule}: {where} ({level}; {delivery})"
     return template.format(where=where, **alert)
 

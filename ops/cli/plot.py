@@ -87,7 +87,7 @@ def episode(
 
 
 @plot.command()
-@click.option("--station", help="A listed station.")
+@click.option("--station", help="A listed station, by its code or its name.")
 @click.option("--lon", type=click.FloatRange(-180, 360), help="With --lat: any mapped place.")
 @click.option("--lat", type=click.FloatRange(-90, 90))
 @options.output(PICTURES, "series.png")
@@ -103,7 +103,7 @@ def series(
     last: date | None,
 ) -> None:
     """A station's or a cell's days, with the 95% band and the limit. Default: the last year."""
-    from hazefield.ops.api.series import days_shown, location_of, series_at
+    from hazefield.ops.api.series import days_shown, label_of, location_of, series_at
     from hazefield.ops.plots.charts import series_figure
 
     location = location_of(station, lon, lat)
@@ -111,7 +111,7 @@ def series(
         series = series_at(project, location, days_shown(project, first, last))
         if station is None and all(day.mean is None for day in series):
             raise InputError(f"No map covers lon {lon:g}, lat {lat:g}. Are they swapped?")
-        _save(console, output, series_figure(project.settings, location, series))
+        _save(console, output, series_figure(project.settings, label_of(project, location), series))
 
 
 @plot.command()

@@ -14,6 +14,7 @@ from hazefield.pipeline.covariates.rasters import Band, Opener
 from hazefield.pipeline.covariates.roles import Tile, covariate_bands, grouped, population_bands
 from hazefield.pipeline.covariates.static import daily_in_words, files_in_words, read_static
 from hazefield.pipeline.feeds.stations import read_stations
+from hazefield.pipeline.spatial.aliases import joined
 from hazefield.pipeline.spatial.boundaries import read_region, without_strays
 from hazefield.pipeline.spatial.grid import make_grid
 from hazefield.pipeline.spatial.stations import points_of
@@ -78,13 +79,12 @@ def _place(folder: Path, settings: Settings) -> Place | None:
     with suppress(InputError, OSError):
         name = settings.grid.region
         region = read_region(folder / Path(name).expanduser(), name) if name else None
-        rows = {
-            row.station: row
+        lists = [
+            read_stations(path.read_bytes(), path.name, feed, settings.pollutant).rows
             for feed in settings.feeds
             for path in _paths(folder, [feed.stations] if feed.stations else [])
-            for row in read_stations(path.read_bytes(), path.name, feed, settings.pollutant).rows
-        }
-        stations = points_of(without_strays(list(rows.values()), region, "")[0])
+        ]
+        stations = points_of(without_strays(joined(lists, "")[0], region, "")[0])
         if region or len(stations):
             return Place(make_grid(settings.grid, region, stations), stations)
     return None

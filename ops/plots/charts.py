@@ -10,7 +10,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from hazefield.ops.api.series import Location, SeriesDay
+from hazefield.ops.api.series import SeriesDay
 from hazefield.ops.api.variograms import Variograms
 from hazefield.ops.plots.scales import UNIT, pollutant_label
 from hazefield.ops.plots.style import BLUE, INK, MUTED, WARM, new_figure
@@ -25,9 +25,8 @@ MARKERS: dict[str, dict[str, Any]] = {
 }
 
 
-def series_figure(settings: Settings, location: Location, series: Sequence[SeriesDay]) -> Figure:
+def series_figure(settings: Settings, where: str, series: Sequence[SeriesDay]) -> Figure:
     """The map's days with their interval, a station's own observations, and the limit."""
-    where = location if isinstance(location, str) else "lon {:g}, lat {:g}".format(*location)
     figure = new_figure(
         settings,
         f"Daily mean {pollutant_label(settings)} at {where}",

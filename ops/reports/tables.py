@@ -149,13 +149,20 @@ def _share(subject: str, found: Report) -> str:
     return f"{subject}'s RMSE is {ratio:.3f} of daily kriging's. " if ratio else ""
 
 
+def _labelled(row: Report, key: str) -> str:
+    return f"{row['name']} ({row[key]})" if row.get("name") else str(row[key])
+
+
 def _breakdown(report: Report, key: str) -> Table:
     first = "type" if key == "station" else "stations"
     columns = {first: first, "readings": "readings"} | BRIEF
     indicators = (report["fairmode"] or {}).get("mqi", {})
     if key == "station" and indicators:
         columns["mqi"] = "MQI"
-    rows = ((row[key], row | {"mqi": indicators.get(row[key])}) for row in report[f"by_{key}"])
+    rows = (
+        (_labelled(row, key), row | {"mqi": indicators.get(row[key])})
+        for row in report[f"by_{key}"]
+    )
     return _table(f"By {key}", columns, rows, GROUPS[key])
 
 

@@ -23,6 +23,7 @@ from hazefield.ops.plots.scales import Layer, layers_of, pollutant_label
 from hazefield.pipeline.alerts.episodes import Subject
 from hazefield.pipeline.alerts.faults import is_fault
 from hazefield.pipeline.base.errors import InputError
+from hazefield.pipeline.base.words import folded
 from hazefield.pipeline.compliance.standards import limits_of
 from hazefield.pipeline.covariates.coast import window_around
 from hazefield.pipeline.products.published import Frame, Map
@@ -41,16 +42,19 @@ class Listing:
     newest_map: date | None
     stations: list[str]
     is_open: bool  # its database answers
+    labels: dict[str, str] = field(default_factory=dict)  # for people, by code, in their order
 
 
 def listing_of(served: ServedProject) -> Listing:
     about = served.name, pollutant_label(served.settings), served.settings.simulated
     try:
         project = served.open()
-        newest, stations = published.newest_mapped(project), monitors.station_list(project).names
+        newest, stations = published.newest_mapped(project), monitors.station_list(project)
     except OUTAGES:
         return Listing(*about, None, [], is_open=False)
-    return Listing(*about, newest, stations, is_open=True)
+    labels = {code: stations.directory.label(code) for code in stations.names}
+    in_order = dict(sorted(labels.items(), key=lambda pair: folded(pair[1])))
+    return Listing(*about, newest, stations.names, is_open=True, labels=in_order)
 
 
 @dataclass(frozen=True)
@@ -88,6 +92,8 @@ class Marker:
     x: float
     y: float
     reading: monitors.Observation
+    name: str  # "" if the list gives none
+    primary: bool | None
 
 
 @dataclass(frozen=True)
@@ -107,14 +113,23 @@ def _on_map(frame: Frame, metres: Any) -> list[Any]:
 
 
 def day_map_of(project: Project, shown: Map) -> DayMap:
-    points = monitors.station_list(project).on(shown.day)
+    stations = monitors.station_list(project)
+    rows = [stations.rows[number] for number in stations.rows_on(shown.day)]
+    points = stations.on(shown.day)
     positions = _on_map(
         shown.frame, np.column_stack(to_metres(points.lon, points.lat, shown.frame.crs))
     )
     measured = monitors.observations_between(project, shown.day, shown.day)
     markers = [
-        Marker(name, x, y, measured.get((shown.day, name), monitors.Observation()))
-        for name, (x, y) in zip(points.station.tolist(), positions, strict=True)
+        Marker(
+            row.station,
+            x,
+            y,
+            measured.get((shown.day, row.station), monitors.Observation()),
+            row.name,
+            row.primary,
+        )
+        for row, (x, y) in zip(rows, positions, strict=True)
         if np.isfinite(x + y)
     ]
     frame = shown.frame
@@ -186,6 +201,7 @@ class DayReport:
     revisions: list[Revision]
     products: list[str]
     summaries: list[str]
+    secondary: list[str]  # not in `days_over`, since a primary instrument stands beside them
 
 
 def day_report_of(project: Project, shown: Map) -> DayReport:
@@ -209,7 +225,16 @@ def day_report_of(project: Project, shown: Map) -> DayReport:
     )
     periods = published.summarised_periods(project, day.year)
     return DayReport(
-        day, zones, over, limit.value, limit.allowance, health, history, products, periods
+        day,
+        zones,
+        over,
+        limit.value,
+        limit.allowance,
+        health,
+        history,
+        products,
+        periods,
+        monitors.secondary_in(project, day.year),
     )
 
 

@@ -5,6 +5,7 @@ from pathlib import PurePath
 from hazefield.pipeline.alerts import faults
 from hazefield.pipeline.alerts.episodes import Episode, Subject
 from hazefield.pipeline.alerts.faults import Cause
+from hazefield.pipeline.spatial.directory import Directory
 
 DETAILS_SHOWN = 10
 TOPICS: dict[str, str] = {
@@ -35,11 +36,14 @@ def feed_name(path: str) -> str:
     return PurePath(*PurePath(path).parts[-2:]).as_posix()
 
 
-def topic_of(subject: Subject) -> str:
+def topic_of(subject: Subject, directory: Directory) -> str:
     """A few words for a title."""
     if subject.rule == Cause.SILENT and subject.zone:
         return f"the feed {feed_name(subject.zone)} is silent"
-    return TOPICS[subject.rule].format(subject.zone)
+    is_station = subject.rule in faults.OF_A_STATION
+    return TOPICS[subject.rule].format(
+        directory.label(subject.zone) if is_station else subject.zone
+    )
 
 
 def health_lines(subject: Subject, episode: Episode) -> list[str]:

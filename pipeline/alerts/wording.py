@@ -12,6 +12,7 @@ from hazefield.pipeline.base.days import DAY
 from hazefield.pipeline.base.pollutants import POLLUTANTS
 from hazefield.pipeline.config.alerts import Rule
 from hazefield.pipeline.config.settings import Settings
+from hazefield.pipeline.spatial.directory import NOBODY, Directory
 
 STATIONS_NAMED = 8
 ENDINGS = ("cleared", "retracted")
@@ -30,15 +31,22 @@ def one_line(text: str) -> str:
     return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ufffe\uffff\ud800-\udfff]+", " ", text)
 
 
-def word(subject: Subject, episode: Episode, event: str, settings: Settings, id: str) -> Wording:
+def word(
+    subject: Subject,
+    episode: Episode,
+    event: str,
+    settings: Settings,
+    id: str,
+    directory: Directory = NOBODY,
+) -> Wording:
     """The message for an `event`: "raised", "escalated", "cleared" or "retracted"."""
     if subject.kind == "risk":
         rule = next((rule for rule in settings.rules if rule.name == subject.rule), None)
         topic = f"{POLLUTANTS[settings.pollutant].label} {subject.rule} in {subject.zone}"
-        details = _risk(rule, episode) if rule else []
+        details = _risk(rule, episode, directory) if rule else []
     else:
         topic, details = (
-            topic_of(subject),
+            topic_of(subject, directory),
             health_lines(subject, episode) if event not in ENDINGS else [],
         )
     if event == "cleared":
@@ -93,14 +101,17 @@ def valid_day(episode: Episode) -> date:
     return episode.last + DAY * int(episode.facts.get("lead", 0))
 
 
-def _as_read(facts: Mapping[str, Any]) -> list[str]:
+def _as_read(facts: Mapping[str, Any], directory: Directory) -> list[str]:
     """What each station's feed said, with the model's correction apart from it."""
+    label = directory.label
     calibrated = {name: f" ({value:.0f} calibrated)" for name, value in facts.get("calibrated", ())}
-    exact = [f"{name} {value:g}{calibrated.get(name, '')}" for name, value in facts["readings"]]
-    return [*exact, *(f"{name} <{limit:g}" for name, limit in facts.get("below", ()))]
+    exact = [
+        f"{label(name)} {value:g}{calibrated.get(name, '')}" for name, value in facts["readings"]
+    ]
+    return [*exact, *(f"{label(name)} <{limit:g}" for name, limit in facts.get("below", ()))]
 
 
-def _risk(rule: Rule, episode: Episode) -> list[str]:
+def _risk(rule: Rule, episode: Episode, directory: Directory) -> list[str]:
     facts: Mapping[str, Any] = episode.facts
     source = f", forecast from the readings of {episode.last}" if facts["lead"] else ""
     began = f"; the episode began on {episode.first}"
@@ -110,7 +121,7 @@ def _risk(rule: Rule, episode: Episode) -> list[str]:
         else began * (episode.first < episode.last)
     )
     chance = "over 99%" if facts["probability"] > 0.99 else f"{facts['probability']:.0%}"
-    observations = _as_read(facts)
+    observations, missing = _as_read(facts, directory), list(map(directory.label, facts["missing"]))
     return [
         f"When: {valid_day(episode)}{source}{since}.",
         f"How likely: {chance} that {_condition(rule, facts)}.",
@@ -118,5 +129,5 @@ def _risk(rule: Rule, episode: Episode) -> list[str]:
         f"People above it: {_people(facts)}.",
         f"Zone mean on {episode.last}, in µg/m³: {_amount(facts['mean'])}.",
         f"Stations on {episode.last}, in µg/m³: {_some(observations) or 'none reported'}.",
-        *([f"Stations missing: {_some(facts['missing'])}."] if facts["missing"] else []),
+        *([f"Stations missing: {_some(missing)}."] if missing else []),
     ]

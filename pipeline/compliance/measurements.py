@@ -12,6 +12,7 @@ from hazefield.pipeline.base.arrays import Matrix
 from hazefield.pipeline.base.days import Span, each_day
 from hazefield.pipeline.base.limits import Limit
 from hazefield.pipeline.compliance.periods import Period
+from hazefield.pipeline.compliance.primary import outranked
 from hazefield.pipeline.compliance.summary import days_over, percentile_90_4
 from hazefield.pipeline.exceedance.windows import usable_values
 from hazefield.pipeline.observations.inputs import Inputs
@@ -26,19 +27,24 @@ class Measurements:
 
     Excluded, impossible and stuck observations are left out. The filter's outliers count, and
     nothing is calibrated. A censored observation counts as half its detection limit, whether the
-    feed or the project file gives that limit.
+    feed or the project file gives that limit. Of the instruments at one position, only the
+    primary one counts.
     """
 
     period: Period
     stations: Sequence[str]
     values: Matrix  # `[day, station]` in µg/m³, from the period's first day; NaN for none
+    secondary: Sequence[str]  # the stations of which any day is left out for a primary one
 
     @classmethod
     def of(cls, inputs: Inputs, period: Period) -> Self:
         """The period's days up to the end of the `inputs`, which start by `first_day_needed`."""
         days = each_day(period.first, min(period.last, inputs.last))
         values = usable_values(inputs, days, first_day_needed(period), uncalibrated=True)
-        return cls(period, inputs.stations.names, values)
+        is_known, names = np.isfinite(values), inputs.stations.names
+        left_out = is_known & outranked(inputs.stations, days, is_known.sum(axis=0) > 0)
+        secondary = [names[column] for column in np.flatnonzero(left_out.any(axis=0))]
+        return cls(period, names, np.where(left_out, np.nan, values), secondary)
 
     def days_over(self, limit: Limit, through: date) -> dict[str, int]:
         """Each station's days over the daily `limit`, from the period's start `through` a day."""

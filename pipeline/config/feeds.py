@@ -27,7 +27,18 @@ Kind = Literal[
     "purpleair",
 ]
 OBSERVATION_ROLES = ("date", "time", "station", "value", "pollutant", "unit", "valid")
-STATION_ROLES = ("station", "lon", "lat", "altitude_m", "type", "area", "instrument")
+STATION_ROLES = (
+    "station",
+    "lon",
+    "lat",
+    "altitude_m",
+    "type",
+    "area",
+    "instrument",
+    "name",
+    "aliases",
+    "primary",
+)
 PULLED_STATIONS = "stations/list.json"
 _SPELLED = {"YYYY": "%Y", "YY": "%y", "MM": "%m", "DD": "%d"}
 

@@ -12,6 +12,7 @@ from hazefield.pipeline.base.arrays import Vector
 from hazefield.pipeline.base.hashing import digest
 from hazefield.pipeline.base.serialisation import Arrays, pack, unpack
 from hazefield.pipeline.covariates.footprints import Footprints, footprints
+from hazefield.pipeline.spatial.directory import Directory
 from hazefield.pipeline.spatial.points import Points
 
 FORMAT_VERSION = 1
@@ -71,6 +72,13 @@ class ByStation:
     def size_bytes(self) -> int:
         """Roughly its memory, for caches."""
         return 150 * len(self.values)
+
+    def as_listed(self, directory: Directory) -> "ByStation":
+        """By the stations' own codes. A value under that outranks one under an alias."""
+        if not (aliases := sorted(self.values.keys() & directory.aliases.keys())):
+            return self
+        own = {code: value for code, value in self.values.items() if code not in directory.aliases}
+        return ByStation({directory.code(code): self.values[code] for code in aliases} | own)
 
     def sample(self, at: Points) -> Vector:
         """`[point]`: each station's own value; NaN at any other point."""

@@ -12,7 +12,7 @@ import numpy as np
 from hazefield.pipeline.base.arrays import Vector
 from hazefield.pipeline.base.days import DAY
 from hazefield.pipeline.covariates.geography import Geography
-from hazefield.pipeline.covariates.layers import Layer, LayerKey, Source
+from hazefield.pipeline.covariates.layers import ByStation, Layer, LayerKey, Source
 from hazefield.pipeline.covariates.names import (
     ALTITUDE,
     GEOGRAPHY,
@@ -48,6 +48,8 @@ class Covariates:
         self.geography = geography or Geography()
         self._digests = digests
         self._load = load
+        self._directory = stations.directory
+        self._tables: dict[str, Layer] = {}
         self._listed_on = lru_cache(maxsize=4)(stations.on)
         self.names = sorted({key.name for key in digests} - {ALTITUDE})
         self.elevation = digests.get(LayerKey("grid", ALTITUDE, None))
@@ -96,7 +98,9 @@ class Covariates:
         parts: list[object] = [self.geography.digest] if set(names) & set(GEOGRAPHY) else []
         for label, name, on in self._uses(day, names):
             for key in self._keys(name, on):
-                parts.append(f"{label} {self._digests[key]}".encode())
+                # A table's digest follows from its values under the stations' own codes.
+                its = self._layer(key).digest if key.source == "stations" else self._digests[key]
+                parts.append(f"{label} {its}".encode())
                 if key.source == "stations":
                     listed = self._listed_on(on)
                     in_table = np.isfinite(self._layer(key).sample(listed))
@@ -130,7 +134,14 @@ class Covariates:
         return []
 
     def _layer(self, key: LayerKey) -> Layer:
-        return self._load(self._digests[key])
+        its = self._digests[key]
+        if key.source == "grid" or not self._directory.aliases:
+            return self._load(its)
+        if its not in self._tables:
+            table = self._load(its)
+            assert isinstance(table, ByStation)
+            self._tables[its] = table.as_listed(self._directory)
+        return self._tables[its]
 
     def _values(self, at: Points, name: str, day: date) -> Vector:
         values = np.full(len(at), np.nan)

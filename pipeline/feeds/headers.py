@@ -79,7 +79,13 @@ _NAMES = {
     ),
     "x": ("x", "easting, utm x, x utm, utm est, est, rechtswert, coord x"),
     "y": ("y", "northing, utm y, y utm, utm nord, nord, hochwert, coord y"),
-    "epsg": ("epsg", "epsg code, crs, srid"),
+    "epsg": (
+        "epsg",
+        "epsg code, crs, srid",
+        "coordinate system, reference system, projection, sistema di riferimento,"
+        "koordinatensystem,"
+        "systeme de coordonnees, sistema de referencia, uklad wspolrzednych",
+    ),
     "altitude_m": (
         "altitude m",
         "altitude, alt, elevation, elevation m, elev, quota, altitudine, hohe, hoehe, altitud,"
@@ -87,7 +93,8 @@ _NAMES = {
     ),
     "type": (
         "type",
-        "station type, site type, tipo stazione, tipo di stazione, stationstyp, art der station,"
+        "station type, site type, environment type, tipo stazione, tipo di stazione,"
+        "stationstyp, art der station,"
         "type de station, type d'influence, tipo estacion, tipo de estacion, typ stacji",
         "tipo, typ",
     ),
@@ -98,6 +105,26 @@ _NAMES = {
     ),
     "instrument": ("instrument", "strumento, messgerat, instrumento"),
     "from": ("from", "since, valid from, dal, seit, depuis, desde, od"),
+    "name": (
+        "name",
+        "station name, site name, local site name, nome, nome stazione, nome della stazione,"
+        "denominazione, stationsname, bezeichnung, nom, nom station, nom site, nom de la station,"
+        "nom du site, nombre, nombre estacion, nombre de la estacion, nazwa, nazwa stacji",
+        "site, stazione, centralina, messstation, messstelle, estacion, stacja",
+    ),
+    "aliases": (
+        "aliases, alias",
+        "other codes, old code, old codes, former code, former codes, previous code,"
+        "previous codes, altri codici, vecchio codice, codice precedente, codici precedenti,"
+        "aliase, andere codes, alter code, alte codes, fruhere codes, autres codes, ancien code,"
+        "anciens codes, otros codigos, codigo anterior, codigos anteriores, codigo antiguo, aliasy,"
+        "inne kody, stary kod, stare kody, stary kod stacji",
+    ),
+    "primary": (
+        "primary",
+        "is primary, primario, primaria, principale, primar, primaer, hauptgerat, primaire,"
+        "principal, podstawowy, glowny",
+    ),
 }
 _TIERS = {role: [keys(tier) for tier in tiers] for role, tiers in _NAMES.items()}
 

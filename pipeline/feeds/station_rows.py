@@ -2,45 +2,34 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 
 from hazefield.pipeline.base.arrays import Mask, Vector
-from hazefield.pipeline.base.words import folded, key, keys
-from hazefield.pipeline.feeds.numbers import is_missing, parse_numbers, read_numbers
+from hazefield.pipeline.base.words import key, keys
+from hazefield.pipeline.feeds.angles import LAT, LON, read_angles
+from hazefield.pipeline.feeds.lengths import read_altitudes
+from hazefield.pipeline.feeds.numbers import is_missing
 from hazefield.pipeline.feeds.report import quoted
+from hazefield.pipeline.feeds.station_labels import labels_in
 from hazefield.pipeline.feeds.tables.table import Column, Table
 from hazefield.pipeline.spatial.stations import Station
 
-_TYPES = {
-    "background": keys("background, fondo, Hintergrund, fond, de fond, tło, urban background"),
-    "traffic": keys(
-        "traffic, roadside, kerbside, traffico, Verkehr, trafic, tráfico, komunikacyjna,"
-        "urban traffic"
-    ),
-    "industrial": keys("industrial, industry, industriale, Industrie, industrielle, przemysłowa"),
-}
-_AREAS = {
-    "urban": keys(
-        "urban, urbana, urbano, städtisch, städtisches Gebiet, urbaine, miejski,"
-        "urban and center city"
-    ),
-    "suburban": keys(
-        "suburban, suburbana, suburbano, vorstädtisch, vorstädtisches Gebiet, périurbaine,"
-        "podmiejski"
-    ),
-    "rural": keys(
-        "rural, rurale, ländlich, ländliches Gebiet, ländlich regional, ländlich stadtnah,"
-        "ländlich abgelegen, pozamiejski, rural-regional, rural-remote, rural-nearcity"
-    ),
-}
-_METRES = {"ft": 0.3048, "feet": 0.3048, "km": 1000.0}
-_ANGLE = re.compile(
-    r"([nsew])? ?(-)?(\d+(?:\.\d+)?) ?(?:° ?(?:(\d+(?:\.\d+)?) ?['′’] ?"
-    r"(?:(\d+(?:\.\d+)?) ?(?:\"|″|”|'')?)?)?)? ?([nsew])?"
+_YES = keys(
+    "yes, y, true, t, 1, 1.0, x, primary, si, s, vero, ja, j, wahr, oui, vrai, verdadero, tak"
 )
+_NO = keys("no, n, false, f, 0, 0.0, secondary, falso, nein, falsch, non, faux, nie")
+
+
+class Fault(NamedTuple):
+    """Rows whose position cannot be used. The cause follows the position, as it is written."""
+
+    rows: Mask
+    cause: str
+    remedy: str
 
 
 @dataclass(frozen=True)
@@ -50,6 +39,7 @@ class Positions:
     lon: Vector
     lat: Vector
     sources: tuple[Column, Column]
+    faults: Sequence[Fault] = ()
 
 
 @dataclass(frozen=True)
@@ -61,6 +51,11 @@ class Details:
     area: Column | None = None
     instrument: Column | None = None
     since: Sequence[date | None] = field(default_factory=list)
+    name: Column | None = None
+    aliases: Column | None = None  # with `|` between them
+    primary: Column | None = None
+    altitude_unit: Column | None = None
+    is_listed: bool = True  # not for the points to predict at
 
 
 def station_codes(table: Table, column: Column) -> Column:
@@ -83,31 +78,7 @@ def _is_garbled(code: str) -> bool:
 
 def in_degrees(table: Table, lon: Column, lat: Column) -> Positions:
     """Positions from columns like `9.125`, `9,125` or `9°7'30"E`. NaN where a cell is no angle."""
-    return Positions(_angles(table, lon, "ew"), _angles(table, lat, "ns"), (lon, lat))
-
-
-def _angles(table: Table, column: Column, sides: str) -> Vector:
-    # No angle has thousands, so either mark is a decimal one.
-    plain = column.renamed(lambda text: text.replace(",", "."))
-    if any("," in text for text in column.distinct()):
-        table.report.note("decimal commas")
-    numbers = parse_numbers(
-        table, plain.renamed(lambda text: re.sub(r"(\.\d{3})$", r"\g<1>0", text))
-    )
-    values = np.where(numbers.censored, np.nan, numbers.values)
-    return np.where(numbers.unreadable, plain.map(lambda text: _angle(text, sides), float), values)
-
-
-def _angle(text: str, sides: str) -> float:
-    """Degrees, minutes and seconds, or degrees with a side of the globe."""
-    match = _ANGLE.fullmatch(text[:60].lower().replace("º", "°"))
-    if not match or (side := match[1] or match[6] or sides[0]) not in sides:
-        return np.nan
-    degrees, minutes, seconds = (float(part or 0) for part in match.group(3, 4, 5))
-    if max(minutes, seconds) >= 60:
-        return np.nan
-    sign = -1 if match[2] or side in "sw" else 1
-    return round(sign * (degrees + minutes / 60 + seconds / 3600), 7)
+    return Positions(read_angles(table, lon, LON), read_angles(table, lat, LAT), (lon, lat))
 
 
 def stations_from(
@@ -118,24 +89,36 @@ def stations_from(
     Of rows that disagree the last is taken, or if `strict` the station is reported and left out.
     """
     usable = _has_position(table, names, positions)
-    altitude = _altitudes(table, details.altitude)
-    kind, area = _labels(details.type, _TYPES), _labels(details.area, _AREAS)
-    instrument = _labels(details.instrument, {})
+    altitude = read_altitudes(table, details.altitude, details.altitude_unit)
+    labels = labels_in(table, details.type, details.area, details.is_listed)
+    blank = Column.constant("", len(table))
+    instrument = (details.instrument or blank).renamed(lambda t: "" if is_missing(t) else t.lower())
+    called = (details.name or blank).renamed(_plain_name)
+    aliases = _aliases(table, details.aliases or blank)
+    primary = _primary(table, details.primary or blank)
     first: dict[tuple[str, date | None], tuple[Station, int]] = {}
     disputed = set()
     for row in np.flatnonzero(usable).tolist():
+        code = _plain_code(names[row])
         station = Station(
-            _plain_code(names[row]),
+            code,
             float(positions.lon[row]),
             float(positions.lat[row]),
             None if np.isnan(altitude[row]) else float(altitude[row]),
-            kind[row] if kind else "",
-            area[row] if area else "",
-            instrument[row] if instrument else "",
+            *labels[row],
+            instrument[row],
             details.since[row] if details.since else None,
+            "" if called[row] == code else called[row],
+            tuple(alias for alias in aliases[row] if alias != code),
+            primary[row],
         )
         identity, line = (station.station, station.since), int(table.lines[row])
         earlier, earlier_line = first.setdefault(identity, (station, line))
+        # A station may have a row for each of its other codes.
+        if earlier.aliases != station.aliases:
+            both = tuple(sorted({*earlier.aliases, *station.aliases}))
+            earlier, station = replace(earlier, aliases=both), replace(station, aliases=both)
+            first[identity] = earlier, earlier_line
         if earlier != station and not strict:
             first[identity] = station, line
         elif earlier != station and identity not in disputed:
@@ -145,56 +128,84 @@ def stations_from(
     return [station for identity, (station, _) in first.items() if identity not in disputed]
 
 
-def located(table: Table, names: Column, lon: str, lat: str, instrument: str = "") -> list[Station]:
+def located(
+    table: Table, names: Column, lon: str, lat: str, instrument: str = "", name: str = ""
+) -> list[Station]:
     """The stations of observations that repeat their position, from each one's last row.
 
-    `lon` and `lat` are the keys of the columns.
+    `lon`, `lat` and `name` are the keys of the columns, of which the last may be missing.
     """
     keep = np.zeros(len(table), dtype=bool)
     keep[len(table) - 1 - np.unique(names.codes[::-1], return_index=True)[1]] = True
     table, names = table.where(keep), Column.of(names.codes[keep], names.labels)
     positions = in_degrees(table, table.column(lon), table.column(lat))
-    details = Details(instrument=Column.constant(instrument, len(table)))
+    details = Details(
+        instrument=Column.constant(instrument, len(table)), name=table.get(name) if name else None
+    )
     return stations_from(table, names, positions, details)
 
 
 def _has_position(table: Table, names: Column, positions: Positions) -> Mask:
     lon, lat = positions.lon, positions.lat
     unknown = ~np.isfinite(lon) | ~np.isfinite(lat) | ((lon == 0) & (lat == 0))
-    outside = ~unknown & ((abs(lon) > 180) | (abs(lat) > 90))
-    named = names.matches(bool)
+    outside = (abs(lon) > 180) | (abs(lat) > 90)
+    usable = names.matches(bool)
     x, y = positions.sources
     for faulty, cause, remedy in (
+        *positions.faults,
         (unknown, "is no position", "Give its longitude and latitude"),
         (outside, "is not in degrees", "Check their order, or give metres as x, y and epsg"),
     ):
 
         def explain(row: int, cause: str = cause) -> str:
-            written = f"{x.name} {quoted(x[row])}, {y.name} {quoted(y[row])}"
-            return f"station {quoted(names[row])} is left out: {written} {cause}"
+            written = f" {x.name} {quoted(x[row])}, {y.name} {quoted(y[row])}"
+            is_blank = is_missing(x[row]) and is_missing(y[row]) and cause != "is no position"
+            return (
+                f"station {quoted(names[row])} is left out:{' it' if is_blank else written} {cause}"
+            )
 
-        table.report.rows(table.lines, faulty & named, explain, remedy)
-    return np.asarray(named & ~unknown & ~outside)
+        table.report.rows(table.lines, faulty & usable, explain, remedy)
+        usable = usable & ~faulty
+    return usable
 
 
-def _altitudes(table: Table, column: Column | None) -> Vector:
-    """Each row's altitude in metres, or NaN."""
-    if column is None:
-        return np.full(len(table), np.nan)
-    stated = f"{column.name} {table.units[table.header.index(column.name)] if table.units else ''}"
-    factor = next(
-        (_METRES[word] for word in re.findall("[a-z]+", folded(stated)) if word in _METRES), 1
+def _plain_name(text: str) -> str:
+    """On one line, so that no name can start a line of a message. A town may be called None."""
+    is_blank = not text.strip("-–—?_ ") or text in (
+        "NA",
+        "N/A",
+        "n/a",
+        "#N/A",
+        "NaN",
+        "nan",
+        "null",
     )
-    bare = column.renamed(lambda text: re.sub(r"(?<=\d) ?m$", "", text))
-    metres = read_numbers(table, bare, large=True).values * factor
-    impossible = (metres < -500) | (metres > 9000)
-    table.complain(impossible, column, "the altitude {} is taken as unknown", "Give it in metres")
-    return np.where(impossible, np.nan, metres)
+    return "" if is_blank else " ".join(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text).split())
 
 
-def _labels(column: Column | None, synonyms: dict[str, frozenset[str]]) -> Column | None:
-    def label(text: str) -> str:
-        usual = (name for name, others in synonyms.items() if key(text) in others)
-        return "" if is_missing(text) else next(usual, text.lower())
+def _aliases(table: Table, column: Column) -> list[list[str]]:
+    def codes(text: str) -> list[str]:
+        parts = (_plain_code(part.strip()) for part in text.split("|"))
+        return sorted({part for part in parts if not (is_missing(part) or _is_garbled(part))})
 
-    return column.renamed(label) if column else None
+    table.complain(
+        column.matches(lambda text: any(re.search(r"[;,]", code) for code in codes(text))),
+        column,
+        "the aliases {} have a comma or a semicolon, which is taken as part of a code",
+        "Put | between codes",
+    )
+    found = {text: codes(text) for text in column.distinct()}
+    return [found[column[row]] for row in range(len(table))]
+
+
+def _primary(table: Table, column: Column) -> list[bool | None]:
+    def mark(text: str) -> bool | None:
+        return True if key(text) in _YES else False if key(text) in _NO else None
+
+    table.complain(
+        column.matches(lambda text: mark(text) is None and not is_missing(text)),
+        column,
+        f"{{}} in column {column.name!r} is neither yes nor no, and counts as empty",
+        "Write yes for the instrument that counts for compliance",
+    )
+    return [mark(column[row]) for row in range(len(table))]

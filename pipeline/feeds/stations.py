@@ -1,6 +1,5 @@
 """Reads a station list, or the points to predict at."""
 
-from dataclasses import replace
 from datetime import date
 from functools import partial
 
@@ -8,16 +7,16 @@ import numpy as np
 
 from hazefield.pipeline.base.errors import FileError
 from hazefield.pipeline.config.feeds import STATION_ROLES, FeedSettings
+from hazefield.pipeline.feeds import station_columns
 from hazefield.pipeline.feeds.dates import read_stamps
 from hazefield.pipeline.feeds.formats import REGISTRIES, arpa_lombardia
 from hazefield.pipeline.feeds.headers import Roles
-from hazefield.pipeline.feeds.numbers import is_missing, parse_numbers
+from hazefield.pipeline.feeds.numbers import is_missing
 from hazefield.pipeline.feeds.report import listed, notes_of, problems_of
 from hazefield.pipeline.feeds.results import Sensor, Stations
+from hazefield.pipeline.feeds.station_positions import NEEDED, read_positions
 from hazefield.pipeline.feeds.station_rows import (
     Details,
-    Positions,
-    in_degrees,
     station_codes,
     stations_from,
 )
@@ -25,21 +24,24 @@ from hazefield.pipeline.feeds.tables.files import read_each
 from hazefield.pipeline.feeds.tables.table import SURE, Column, Row, Table, Wanted
 from hazefield.pipeline.spatial.stations import Station
 
-_NEEDED = "Name the columns station, lon and lat (or x, y and epsg), or set the feed's `columns`"
-
 
 def read_stations(
-    raw: bytes, file: str, feed: FeedSettings | None = None, pollutant: str | None = None
+    raw: bytes,
+    file: str,
+    feed: FeedSettings | None = None,
+    pollutant: str | None = None,
+    is_listed: bool = True,
 ) -> Stations:
     """The stations in the bytes of a list, which `file` names in messages.
 
     `feed` gives its `columns`, `date_format` and `encoding`. An agency's list is cut down to the
-    stations of the pollutant. A list without a usable station is a `FileError`.
+    stations of the pollutant. A list without a usable station is a `FileError`. Points to
+    predict at are not `is_listed`, and may have any type.
     """
     wanted = Wanted(
-        lambda row, _: _score(row, feed), "a station and its position", _NEEDED, short_rows=True
+        lambda row, _: _score(row, feed), "a station and its position", NEEDED, short_rows=True
     )
-    read = partial(_read, feed, pollutant)
+    read = partial(_read, feed, pollutant, is_listed)
     lists, reports = read_each(raw, file, wanted, read, encoding=feed.encoding if feed else None)
     rows = list(dict.fromkeys(station for stations, _ in lists for station in stations))
     if not rows:
@@ -53,7 +55,10 @@ def _roles(header: Row, feed: FeedSettings | None) -> Roles:
     # The observations may call the station's column something else than the list does.
     if not Roles(chosen).positions(header, "station"):
         chosen.pop("station", None)
-    return Roles(chosen)
+    # Where the names are all that a list has, they are its codes.
+    if "name" in chosen and not Roles(chosen).positions(header, "station"):
+        chosen["station"] = chosen["name"]
+    return station_columns.StationRoles(chosen)
 
 
 def _score(header: Row, feed: FeedSettings | None) -> int:
@@ -65,7 +70,7 @@ def _score(header: Row, feed: FeedSettings | None) -> int:
 
 
 def _read(
-    feed: FeedSettings | None, pollutant: str | None, table: Table
+    feed: FeedSettings | None, pollutant: str | None, is_listed: bool, table: Table
 ) -> tuple[list[Station], list[Sensor]]:
     registry = next((r for r in REGISTRIES if r.lists_stations(table.header)), None)
     if not len(table):
@@ -74,24 +79,45 @@ def _read(
         table.report.note(f"format: stations of {registry.TITLE}")
         stations = registry.stations(table, pollutant)
     else:
-        stations = _plain(table, _roles(table.header, feed), feed.date_format if feed else None)
+        table = station_columns.without_remarks(table)
+        stations = _plain(table, _roles(table.header, feed), feed, is_listed)
         table.note_unused()
     if table.report.problems and not stations:
         raise table.report.refusal()
     return stations, arpa_lombardia.sensors(table) if registry is arpa_lombardia else []
 
 
-def _plain(table: Table, roles: Roles, date_format: str | None) -> list[Station]:
-    table, since = _moves(table, roles, date_format)
-    names = roles.column(table, "station")
-    if names is None:
-        raise table.error(f"none of {listed(table.header)} names the station", _NEEDED)
-    positions = _positions(table, roles)
-    altitude, kind, area, instrument = (
-        roles.column(table, role) for role in ("altitude_m", "type", "area", "instrument")
+def _plain(table: Table, roles: Roles, feed: FeedSettings | None, is_listed: bool) -> list[Station]:
+    table, since = _moves(table, roles, feed.date_format if feed else None)
+    codes = roles.column(table, "station")
+    if codes is None:
+        raise table.error(f"none of {listed(table.header)} names the station", NEEDED)
+    altitude, kind, area, instrument, aliases, primary = (
+        roles.column(table, role)
+        for role in ("altitude_m", "type", "area", "instrument", "aliases", "primary")
     )
-    details = Details(altitude, kind, area, instrument, since)
-    return stations_from(table, station_codes(table, names), positions, details, strict=True)
+    name = _names(table, roles)
+    # Last, since they look at the values of the columns that are left.
+    positions = read_positions(table, roles, has_altitude=altitude is not None)
+    has_metres = bool(roles.positions(table.header, "x"))
+    unit = altitude and station_columns.unit_column(table, [altitude], has_metres, "altitude_m")
+    if altitude or has_metres:
+        station_columns.refuse_loose_units(table)
+    details = Details(
+        altitude, kind, area, instrument, since, name, aliases, primary, unit, is_listed
+    )
+    return stations_from(table, station_codes(table, codes), positions, details, strict=True)
+
+
+def _names(table: Table, roles: Roles) -> Column | None:
+    """The first column of names that does not serve as the code. No number depends on which."""
+    if "name" in roles.chosen:
+        return roles.column(table, "name")
+    free = ["" if n in table.used else name for n, name in enumerate(table.header)]
+    if not (positions := roles.positions(free, "name")):
+        return None
+    table.report.note(f"name: column {free[positions[0]]!r}")
+    return table.at(positions[0])
 
 
 def _moves(table: Table, roles: Roles, pattern: str | None) -> tuple[Table, list[date | None]]:
@@ -105,41 +131,3 @@ def _moves(table: Table, roles: Roles, pattern: str | None) -> tuple[Table, list
     days[dated] = read_stamps(table.where(dated), written, pattern).days()
     keep = ~dated | ~np.isnat(days)
     return table.where(keep), days[keep].tolist()
-
-
-def _positions(table: Table, roles: Roles) -> Positions:
-    """Degrees where a row has them, and else its projected position."""
-    lon, lat = roles.column(table, "lon"), roles.column(table, "lat")
-    has_metres = all(roles.positions(table.header, role) for role in ("x", "y", "epsg"))
-    if lon is None or lat is None:
-        return _projected(table, roles)
-    positions = in_degrees(table, lon, lat)
-    empty = lon.matches(is_missing) & lat.matches(is_missing)
-    if not has_metres or not empty.any():
-        return positions
-    projected = _projected(table.where(empty), roles)
-    lons, lats = positions.lon.copy(), positions.lat.copy()
-    lons[empty], lats[empty] = projected.lon, projected.lat
-    return replace(positions, lon=lons, lat=lats)
-
-
-def _projected(table: Table, roles: Roles) -> Positions:
-    from pyproj import Transformer
-    from pyproj.exceptions import ProjError
-
-    x, y, epsg = (roles.column(table, role) for role in ("x", "y", "epsg"))
-    if x is None or y is None:
-        raise table.error(f"{listed(table.header)} give no whole position", _NEEDED)
-    if epsg is None:
-        raise table.error("x and y come without their coordinate system", "Add a column epsg")
-    east, north = (parse_numbers(table, column, large=True).values for column in (x, y))
-    lon, lat = np.full((2, len(table)), np.nan)
-    systems = epsg.renamed(lambda text: text.upper().removeprefix("EPSG:").removesuffix(".0"))
-    for code in set(systems.distinct()):
-        rows = (systems.labels == code)[systems.codes] & ((east != 0) | (north != 0))
-        try:
-            to_degrees = Transformer.from_crs(f"EPSG:{int(code)}", "EPSG:4326", always_xy=True)
-            lon[rows], lat[rows] = to_degrees.transform(east[rows].tolist(), north[rows].tolist())
-        except (ProjError, ValueError):
-            table.complain(rows, epsg, "{} is not an EPSG code", "Give one like 32632")
-    return Positions(lon.round(7), lat.round(7), (x, y))

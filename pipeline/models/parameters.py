@@ -9,6 +9,7 @@ from hazefield.pipeline.base.errors import FileError
 from hazefield.pipeline.config.settings import Settings
 from hazefield.pipeline.models.protocol import Model
 from hazefield.pipeline.models.registry import KINDS
+from hazefield.pipeline.spatial.directory import NOBODY, Directory
 
 # Version 2 added `regressors.geography` and `covariates_offered`, which version 1 simply lacks.
 FORMAT_VERSION = 2
@@ -16,9 +17,20 @@ FORMAT_VERSION = 2
 Document = dict[str, Any]
 
 
-def model_of(document: Document) -> Model:
-    """The model that a document holds. Raises pydantic's `ValidationError` if it is not valid."""
-    return KINDS[document["kind"]].model.model_validate(document["model"])
+def model_of(document: Document, directory: Directory = NOBODY) -> Model:
+    """The model that a document holds. Raises pydantic's `ValidationError` if it is not valid.
+
+    What the fit learned of a monitor is put under the code that the monitor has now.
+    """
+    model = KINDS[document["kind"]].model.model_validate(document["model"])
+    if not (model.calibration and directory.aliases):
+        return model
+    summaries = tuple(
+        summary.model_copy(update={"monitor": directory.code(summary.monitor)})
+        for summary in model.calibration.summaries
+    )
+    calibration = model.calibration.model_copy(update={"summaries": summaries})
+    return model.model_copy(update={"calibration": calibration})
 
 
 def parse_document(content: bytes, file: str, settings: Settings) -> Document:

@@ -83,7 +83,11 @@ class Inputs:
         self._points = replace(stations.points, instrument=monitor_classes(stations.rows, settings))
         self._in_landscape: dict[tuple[str, ...], Points] = {}
 
-        self._decisions = [d for d in decisions if d.station in stations.column]
+        self._decisions = [
+            replace(d, station=stations.directory.code(d.station))
+            for d in decisions
+            if d.station in stations.directory
+        ]
         self._decided = np.full(shape, -1)
         for number, decision in enumerate(self._decisions):
             rows = self._rows(decision.first, decision.last)
@@ -223,7 +227,8 @@ class Inputs:
         """Where a value is censored, its limit: the feed's own, else the last one configured."""
         configured = np.full(self.values.shape, np.nan)
         for entry in self.settings.detection_limits:
-            columns = np.isin(self.stations.names, entry.stations or self.stations.names)
+            named = list(map(self.stations.directory.code, entry.stations))
+            columns = np.isin(self.stations.names, named or self.stations.names)
             configured[self._rows(entry.first, entry.last), columns] = entry.limit
         below = np.where(self.values <= configured, configured, np.nan)
         return np.where(stated & (self.values > 0), self.values, below)

@@ -6,6 +6,7 @@ import numpy as np
 
 from hazefield.pipeline.base.arrays import Labels
 from hazefield.pipeline.config.settings import Settings
+from hazefield.pipeline.spatial.directory import Directory
 from hazefield.pipeline.spatial.stations import Station
 
 
@@ -41,6 +42,7 @@ def calibration_notes(rows: Sequence[Station], settings: Settings) -> list[str]:
             "calibration.reference."
         ]
     if unnamed := sorted({row.station for row in rows if not _plain(row.instrument)}):
+        unnamed = list(map(Directory(rows).label, unnamed))
         return [
             f"Stations with no instrument count as references: {', '.join(unnamed[:8])}"
             f"{' and more' * (len(unnamed) > 8)}. Name it in the station list if they are not."

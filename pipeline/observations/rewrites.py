@@ -84,7 +84,11 @@ def _moved(
             if name in matches
             and _tells(matches[name]["value"], matches[name][target], len(rows), needed)
         ]
-    return pd.concat(found)
+    moved = pd.concat(found)
+    # Where a rolling file takes up new codes, the days that it has rolled past are no mistakes.
+    is_passed = rolls & (moved["date"] < after["date"].min()) & ~among(moved, redated)
+    mistakes: pd.DataFrame = moved[~is_passed]
+    return mistakes
 
 
 def _pairs(old: pd.DataFrame, new: pd.DataFrame, same: str) -> pd.DataFrame:

@@ -25,6 +25,8 @@ from hazefield.pipeline.observations.plausibility import (
     doubt_about_hours,
 )
 from hazefield.pipeline.observations.precedence import RankedFeed, winners
+from hazefield.pipeline.observations.recoding import as_listed, one_word_each, with_hours_joined
+from hazefield.pipeline.spatial.directory import NOBODY, Directory
 
 FEED_KEY = ["feed", "date", "item"]
 COLUMNS = [*FEED_KEY, "value", "censored", "file", "version", "rank"]
@@ -41,27 +43,28 @@ class Hold:
     is_overtaken: bool  # whether later deliveries have given most of its values anew
 
 
-def values_of(claims: pd.DataFrame) -> pd.DataFrame:
+def values_of(claims: pd.DataFrame, directory: Directory = NOBODY) -> pd.DataFrame:
     """Each feed's word on each station and day, with the `COLUMNS`, from `carried` claims.
 
-    The newest claim wins. Hours are joined across files, and count once they make a day.
+    The newest claim wins. Hours are joined across files, and count once they make a day. The
+    `item` of the result is the station's own code, under whichever of its codes it was claimed.
     """
     claims = in_force(claims)
     is_hourly = claims["detail"].to_numpy() != b""
     rows = claims.loc[~is_hourly & ~claims["is_copy"], COLUMNS]
     if is_hourly.any():
-        rows = pd.concat([rows, _daily_means(claims[is_hourly])], ignore_index=True)
-    return by_rank(rows).drop_duplicates(FEED_KEY, keep="last")
+        rows = pd.concat([rows, _daily_means(claims[is_hourly], directory)], ignore_index=True)
+    return one_word_each(by_rank(rows).drop_duplicates(FEED_KEY, keep="last"), directory)
 
 
-def _daily_means(claims: pd.DataFrame) -> pd.DataFrame:
+def _daily_means(claims: pd.DataFrame, directory: Directory) -> pd.DataFrame:
     claims = by_rank(claims.assign(own=claims.groupby(OWN_KEY).ngroup()))
     days = claims.groupby(FEED_KEY).ngroup().to_numpy().astype(np.intp)
     slots, is_news = joined_hours(
         slots_of(claims["detail"]), claims["own"].to_numpy(), days, claims["is_copy"].to_numpy()
     )
     newest = claims.assign(day=days)[is_news].drop_duplicates("day", keep="last")
-    slots = slots[newest["day"].to_numpy()]
+    newest, slots = with_hours_joined(newest, slots[newest["day"].to_numpy()], directory)
     value, censored = means_of(slots)
     # A censored value is stored as its limit, of which the model takes half.
     value = np.where(censored & newest["halved"], 2 * value, value)
@@ -71,7 +74,11 @@ def _daily_means(claims: pd.DataFrame) -> pd.DataFrame:
 
 
 def settle(
-    claims: pd.DataFrame, earlier: pd.DataFrame, feeds: Sequence[RankedFeed], settings: Settings
+    claims: pd.DataFrame,
+    earlier: pd.DataFrame,
+    feeds: Sequence[RankedFeed],
+    settings: Settings,
+    directory: Directory = NOBODY,
 ) -> tuple[pd.DataFrame, list[Hold]]:
     """`values_of` the claims, without the days of versions that cannot be true; and those.
 
@@ -79,9 +86,10 @@ def settle(
     `station`, `value`). So the result is the same in whatever batches the days are settled. The
     claims have a `feed`, and `is_accepted` where a person has vouched for them.
     """
-    values = values_of(claims)
+    values = values_of(claims, directory)
     if not settings.screening.deliveries or claims.empty:
         return values, []
+    reported, claims = claims, as_listed(claims, directory)
     stations = pd.Index(pd.concat([claims["item"], earlier["station"]]).unique())
     is_judged = (claims["kind"] == Kind.SAID) & ~claims["is_copy"] & ~claims["is_accepted"]
     claims = claims.assign(is_judged=is_judged)
@@ -99,7 +107,9 @@ def settle(
             causes |= found
             of_day = claims[claims["date"] == day]
             used = of_day[~of_day["version"].isin(causes)]
-            values = pd.concat([values[values["date"] != day], rest := values_of(used)])
+            is_left = (reported["date"] == day) & ~reported["version"].isin(causes)
+            rest = values_of(reported[is_left], directory)
+            values = pd.concat([values[values["date"] != day], rest])
             left = _days(used, rest, stations, feeds).get(day)
         holds += (_hold(of_day, used, *doubted) for doubted in causes.items())
         if left and left.holding is not None:
@@ -133,6 +143,7 @@ def _by_day(rows: pd.DataFrame, stations: pd.Index, *columns: str) -> dict[Any, 
 
 def _as_row(records: Records, stations: pd.Index) -> Vector:
     row = np.full(len(stations), np.nan)
+    records = records[~np.isnan(records["value"])]
     row[records["station"]] = records["value"]
     return row
 

@@ -28,6 +28,7 @@ from hazefield.pipeline.base.errors import FileError, Problem
 from hazefield.pipeline.base.hashing import digest
 from hazefield.pipeline.base.progress import Progress
 from hazefield.pipeline.base.utf8 import utf8_text
+from hazefield.pipeline.spatial.directory import Directory
 from hazefield.pipeline.spatial.points import Points
 from hazefield.pipeline.spatial.projection import project, unproject
 from hazefield.pipeline.spatial.stations import Station, points_of
@@ -170,8 +171,8 @@ def without_strays(
         Problem(
             file,
             None,
-            f"station {row.station!r} at lon {row.lon:g}, lat {row.lat:g} is {km:,.0f} km from "
-            f"{subject}, and is left out",
+            f"station {Directory([row]).label(row.station)!r} at lon {row.lon:g}, lat {row.lat:g} "
+            f"is {km:,.0f} km from {subject}, and is left out",
             "Check whether longitude and latitude are swapped, or give a grid.region that holds it",
         )
         for row, km in zip(rows, distance, strict=True)

@@ -1,19 +1,24 @@
 """The station list: where each station stood on each day."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hazefield.pipeline.base.arrays import Indices, Mask
+from hazefield.pipeline.spatial.directory import Directory
 from hazefield.pipeline.spatial.points import Points
 
 
 @dataclass(frozen=True)
 class Station:
-    """One row of a station list. A station that moved has a row for each position."""
+    """One row of a station list. A station that moved has a row for each position.
+
+    `station` is its code, and `aliases` are its other codes. The `name` is only for people, so
+    rows that differ in nothing else are equal. `primary` is None where the list does not say.
+    """
 
     station: str
     lon: float
@@ -23,6 +28,9 @@ class Station:
     area: str = ""
     instrument: str = ""
     since: date | None = None
+    name: str = field(default="", compare=False)
+    aliases: tuple[str, ...] = ()
+    primary: bool | None = None
 
 
 def row_order(row: Station) -> tuple[str, date]:
@@ -52,6 +60,7 @@ class StationList:
 
     An unknown altitude is the nearest station's. A station's earliest row also covers the days
     before its date. `stated` has the rows as they were given, and `stated_altitudes` is `[row]`.
+    `names` are the stations' codes; the `directory` knows their aliases and what they are called.
     """
 
     def __init__(self, rows: Iterable[Station], borrow_altitudes: bool = True) -> None:
@@ -66,6 +75,7 @@ class StationList:
         self.points = points_of(self.rows)
         self.stated_altitudes = points_of(self.stated).altitude
         self.names = sorted({row.station for row in self.rows})
+        self.directory = Directory(self.rows)
         self.column = {name: column for column, name in enumerate(self.names)}
         self._earliest = np.unique(self.points.station, return_index=True)[1]
         self._moves = sorted(set(range(len(self.rows))) - set(self._earliest.tolist()))

@@ -21,6 +21,7 @@ from hazefield.pipeline.base.arrays import Vector
 from hazefield.pipeline.base.days import each_day
 from hazefield.pipeline.kalman.censoring import truncated
 from hazefield.pipeline.models.distribution import Predictive
+from hazefield.pipeline.spatial.directory import Directory
 
 WINDOW_DAYS = 30
 LARGEST_ERROR = 4.0
@@ -72,6 +73,14 @@ def errors_of(analysis: Analysis) -> Errors:
     if departures.calibrated:
         errors["calibration"] = departures.calibrated.columns()
     return errors
+
+
+def as_listed(errors: Errors, directory: Directory) -> Errors:
+    """With the codes that the stations have now. A day is filtered again only in its turn."""
+    recoded = errors | {"station": list(map(directory.code, errors["station"]))}
+    if errors.get("calibration"):
+        recoded["calibration"] = as_listed(errors["calibration"], directory)
+    return recoded
 
 
 def _listed(values: Vector) -> list[float | None]:

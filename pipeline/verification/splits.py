@@ -35,11 +35,12 @@ class Split:
         """The names of each fold's stations. Raises `InputError` if a named one never reports."""
         groups = colocated_groups(inputs)
         if self.hold_out:
-            if unknown := set(self.hold_out) - {name for group in groups for name in group}:
-                raise InputError(
-                    f"--hold-out names {', '.join(sorted(unknown))}, with no reading here."
-                )
-            return [[name for group in groups if set(group) & set(self.hold_out) for name in group]]
+            directory = inputs.stations.directory
+            named = {directory.code(directory.meant_by(text)) for text in self.hold_out}
+            if unknown := named - {name for group in groups for name in group}:
+                labels = ", ".join(map(directory.label, sorted(unknown)))
+                raise InputError(f"--hold-out names {labels}, with no reading here.")
+            return [[name for group in groups if set(group) & named for name in group]]
         if self.leave_one_out or not groups:
             return groups
         if self.blocks:

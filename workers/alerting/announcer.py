@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import cached_property
 
 from hazefield.pipeline.alerts.cap import Stamp, cap_message
 from hazefield.pipeline.alerts.episodes import Episode, Subject
@@ -11,7 +12,8 @@ from hazefield.pipeline.alerts.wording import ENDINGS, word
 from hazefield.pipeline.base.days import DAY
 from hazefield.pipeline.base.hashing import digest
 from hazefield.pipeline.config.settings import Settings
-from hazefield.storage import outbox
+from hazefield.pipeline.spatial.directory import Directory
+from hazefield.storage import documents, outbox
 from hazefield.storage.database import Row, Transaction
 from hazefield.storage.deliveries import CAP_FILE
 from hazefield.storage.outbox import episode_of, subject_of
@@ -28,6 +30,10 @@ class Announcer:
     settings: Settings
     today: date
     now: float
+
+    @cached_property
+    def _directory(self) -> Directory:
+        return documents.read_directory(self.transaction)
 
     def reconcile(
         self, subject: Subject, found: Sequence[Episode], recorded: Sequence[Row]
@@ -122,7 +128,9 @@ class Announcer:
         number = len(earlier) + 1
         day = episode.cleared if event == "cleared" and episode.cleared else episode.last
         withheld = self._withheld(subject, episode, event, issued[-1] if issued else None)
-        wording = word(subject, episode, event, self.settings, outbox.message_id(id, number))
+        wording = word(
+            subject, episode, event, self.settings, outbox.message_id(id, number), self._directory
+        )
         cap, entries = None, self.settings.audience(subject.kind, subject.rule)
         if subject.kind == "risk":
             stamps = [Stamp(outbox.message_id(id, m.number), m.at) for m in issued]

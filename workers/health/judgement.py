@@ -86,9 +86,10 @@ def database_fault(error: Exception) -> Fault:
 
 def _notices(transaction: Transaction) -> list[Notice]:
     notices = []
+    directory = documents.read_directory(transaction)
     for row in outbox.open_alerts(transaction):
         if row.kind == "health" and row.rule in NOTICES:
-            topic = topic_of(subject_of(row))
+            topic = topic_of(subject_of(row), directory)
             found, remedy = health_lines(subject_of(row), episode_of(row))
             text = f"{topic[0].upper()}{topic[1:]}. {found}"
             notices.append(Notice(row.rule, row.zone or None, text, remedy))

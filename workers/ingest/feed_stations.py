@@ -1,6 +1,7 @@
 """What a feed's own files say of its stations: where they stand, and their instruments."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 from hazefield.pipeline.feeds.results import Observations
@@ -28,7 +29,8 @@ def said_of_stations(found: Observations) -> Said | None:
     # A position that was borrowed from the station list goes when the list drops it.
     named = {row.station for row in found.stations} | (reporting if found.uses_stations else set())
     said = {
-        "stations": [documents.station_body(row) for row in found.stations],
+        # A row that is a copy of a listed one must not lay claim to its aliases.
+        "stations": [documents.station_body(replace(row, aliases=())) for row in found.stations],
         "named": sorted(named),
         "instruments": dict.fromkeys(
             sorted(reporting) if found.instrument else (), found.instrument

@@ -18,6 +18,7 @@ from hazefield.pipeline.observations.claims import among, unlike
 from hazefield.pipeline.observations.deliveries import claims_in, cut_observation
 from hazefield.pipeline.observations.files import read_observations
 from hazefield.pipeline.observations.plausibility import FEWEST_STATIONS
+from hazefield.pipeline.spatial.directory import Directory
 from hazefield.storage import claims, documents, file_versions, observations
 from hazefield.storage.database import Transaction
 from hazefield.workers.ingest import feed_stations
@@ -45,8 +46,8 @@ def store_feed(
     """Log what the feed's new or changed files claim, each in a transaction of its own."""
     with work.project.database.reading() as transaction:
         in_files = station_lists.listed_in_files(transaction, settings)
-        known = {row.station for row in documents.read_stations(transaction)}
-    lookup = digest([vars(row) for row in in_files.rows], in_files.sensors)
+        known = documents.read_directory(transaction)
+    lookup = digest(list(map(documents.station_body, in_files.rows)), in_files.sensors)
     source = replace(feed_source(feed, number, settings), lookup=lookup)
 
     known_days: list[date] = []
@@ -122,7 +123,7 @@ def _cut(
 
 
 def _news(
-    transaction: Transaction, found: Observations, known: set[str], arrival: Arrival, now: float
+    transaction: Transaction, found: Observations, known: Directory, arrival: Arrival, now: float
 ) -> list[str]:
     """How the file was read, and whom it names in vain, unless the feed has said so before."""
     name, reader = f"notes:{arrival.source.key}", arrival.source.reader
@@ -130,8 +131,8 @@ def _news(
     if not told or told["reader"] != reader:
         told = {"notes": [], "unlisted": []}
     notes = [note for note in found.notes if note not in told["notes"]]
-    placed = known | {row.station for row in found.stations}
-    unlisted = sorted(set(found.rows["station"].unique()) - placed - set(told["unlisted"]))
+    placed = {row.station for row in found.stations}.union(told["unlisted"])
+    unlisted = sorted(c for c in set(found.rows["station"].unique()) - placed if c not in known)
     body = {
         "reader": reader,
         "notes": [*told["notes"], *notes][-NOTES_REMEMBERED:],

@@ -11,9 +11,12 @@ from hazefield.pipeline.config.settings import Settings
 from hazefield.pipeline.feeds.report import listed
 from hazefield.pipeline.observations.claims import carried
 from hazefield.pipeline.observations.plausibility import RECENT_DAYS
+from hazefield.pipeline.observations.recoding import as_listed
 from hazefield.pipeline.observations.settling import settle
-from hazefield.storage import claims, file_versions, observations
+from hazefield.pipeline.spatial.directory import Directory
+from hazefield.storage import claims, documents, file_versions, observations
 from hazefield.storage.database import Row, Transaction
+from hazefield.storage.ledger import NO_DAY
 from hazefield.workers.scheduling import marking, spoiled_fits
 from hazefield.workers.work import Work
 
@@ -30,6 +33,16 @@ def unsettle_all(transaction: Transaction, cause: str) -> None:
     """For a change of the settings by which claims count, or are held."""
     if span := file_versions.claimed_days(transaction, feed_sources(transaction)):
         claims.unsettle(transaction, claims.FEEDS, each_day(*span), cause)
+
+
+def unsettle_recoded(transaction: Transaction, directory: Directory, cause: str, at: float) -> None:
+    """Have the days settled anew on which a code has reported that now means another station."""
+    before, after = documents.read(transaction, "aliases") or {}, directory.aliases
+    if documents.revise(transaction, "aliases", after or None, cause, at):
+        changed = (code for code in {*before, *after} if before.get(code) != after.get(code))
+        if days := claims.days_naming(transaction, changed) - {NO_DAY}:
+            claims.unsettle(transaction, claims.FEEDS, days, cause)
+            claims.unsettle(transaction, claims.RECODED, [NO_DAY], cause)
 
 
 def waiting_days(work: Work, source: str) -> bool:
@@ -59,13 +72,15 @@ def settle_feeds(work: Work, settings: Settings) -> None:
             if waiting := claims.take_unsettled(transaction, claims.FEEDS, DAYS_AT_ONCE):
                 work.progress(f"observations from {waiting[0].day}")
                 _settle(transaction, settings, waiting, work.project.clock())
+            if not claims.is_unsettled(transaction, claims.FEEDS):
+                claims.take_unsettled(transaction, claims.RECODED, 1)
 
 
 def _settle(
     transaction: Transaction, settings: Settings, waiting: Sequence[Row], now: float
 ) -> None:
     first, last, cause = waiting[0].day, waiting[-1].day, cause_of(waiting)
-    sources = feed_sources(transaction)
+    sources, directory = feed_sources(transaction), documents.read_directory(transaction)
     versions = file_versions.reaching(transaction, sources, first, last)
     ours = versions[versions["pollutant"] == settings.pollutant]
     ours = ours.assign(
@@ -76,6 +91,7 @@ def _settle(
         observations.last_days_before(transaction, first, RECENT_DAYS),
         observations.ranked_feeds(transaction),
         settings,
+        directory,
     )
     file_versions.replace_holds(transaction, first, last, holds)
     stated = observations.stated_between(transaction, first, last, 0, transaction.head().sequence)
@@ -85,7 +101,10 @@ def _settle(
     )
     if changed.empty:
         return
-    _spoil_fits(transaction, changed, stated, versions.set_index("version")["rank"], cause, now)
+    # What has only gone from an alias to its station is not taken back.
+    own = changed[~changed["station"].isin(directory.aliases.keys())]
+    ranks = versions.set_index("version")["rank"]
+    _spoil_fits(transaction, own, stated, ranks, directory, cause, now)
     for feed in changed["feed"].unique().tolist():
         change = transaction.new_change(cause, now)
         observations.add(transaction, changed[changed["feed"] == feed], change, feed)
@@ -112,6 +131,7 @@ def _spoil_fits(
     changed: pd.DataFrame,
     stated: pd.DataFrame,
     ranks: "pd.Series[int]",
+    directory: Directory,
     cause: str,
     now: float,
 ) -> None:
@@ -123,7 +143,9 @@ def _spoil_fits(
 
     def days_seen(as_of: int) -> Collection[date]:
         seen = observations.feeds_word(stated[stated["change"] <= as_of])
-        both = taken_back.merge(seen, on=FEED_KEY, suffixes=("", "_seen"))
+        both = taken_back.merge(
+            as_listed(seen, directory, "station"), on=FEED_KEY, suffixes=("", "_seen")
+        )
         differs = ~np.isclose(both["value"], both["value_seen"], equal_nan=True)
         return set(both["date"][differs & (both["file_seen"] == both["file_before"])].dt.date)
 

@@ -11,7 +11,9 @@ from hazefield.pipeline.feeds.report import listed
 from hazefield.pipeline.feeds.results import Sensor, Stations
 from hazefield.pipeline.feeds.stations import read_stations
 from hazefield.pipeline.feeds.truncation import CUT_SHORT, cut_short, last_line
+from hazefield.pipeline.spatial.aliases import joined
 from hazefield.pipeline.spatial.boundaries import without_strays
+from hazefield.pipeline.spatial.directory import Directory
 from hazefield.pipeline.spatial.stations import Station, StationList, row_order
 from hazefield.storage import documents, file_versions, observations
 from hazefield.storage.database import Transaction
@@ -24,11 +26,14 @@ from hazefield.workers.ingest.files import (
     use_newest,
 )
 from hazefield.workers.ingest.grid import stored_region
+from hazefield.workers.ingest.settling import unsettle_recoded
 from hazefield.workers.ingest.sources import Source, stops_mid_line
 from hazefield.workers.scheduling import marking
 from hazefield.workers.work import Work
 
 IN_USE = DAY * 30
+READING = 2
+"""Raised when lists are to be read again, since more of what they say is understood."""
 
 
 def station_source(feed: FeedSettings, settings: Settings) -> list[Source]:
@@ -36,9 +41,7 @@ def station_source(feed: FeedSettings, settings: Settings) -> list[Source]:
     sources = []
     for name in filter(None, (feed.stations, feed.pulled_stations)):
         keys = _station_keys(name, settings)
-        reader = [keys.columns, keys.date_format, settings.pollutant]
-        # Only where it is set, so that lists that were read without the key are not read again.
-        reader += [keys.encoding] if keys.encoding else []
+        reader = [keys.columns, keys.date_format, settings.pollutant, keys.encoding, READING]
         sources.append(Source(f"stations:{name}", name, reader, has_tables=True))
     return sources
 
@@ -89,23 +92,28 @@ def _loss(
     """Why a list cannot be true: it would take most of the stations in use off the maps."""
     region = stored_region(transaction, settings)
     before, after = (
-        {row.station for row in without_strays(listing, region, key)[0]}
+        Directory(without_strays(joined([listing], key)[0], region, key)[0])
         for listing in (documents.read_stations(transaction, key), rows)
     )
     last_day = transaction.head().last_day
-    if not settings.screening.deliveries or last_day is None or before <= after:
+    if not settings.screening.deliveries or last_day is None:
         return None
-    heard = before & set(observations.resolved(transaction, last_day - IN_USE, last_day)["station"])
-    if 2 * len(lost := sorted(heard - after)) <= len(heard):
+    reported = observations.resolved(transaction, last_day - IN_USE, last_day)["station"].unique()
+    heard = {code for code in reported if code in before}
+    if 2 * len(lost := sorted(code for code in heard if code not in after)) <= len(heard):
         return None
     return (
         f"{len(lost)} of the {len(heard)} stations in use are missing from it, or lie "
-        f"far from the region ({listed(lost, 3)}). The last good list stays"
+        f"far from the region ({listed(map(before.label, lost), 3)}). The last good list stays"
     )
 
 
-def judge_held_lists(work: Work, settings: Settings) -> None:
-    """A list is held no longer if the observations have since been read with its codes."""
+def judge_held_lists(work: Work, settings: Settings) -> bool:
+    """A list is held no longer if the observations have since been read with its codes.
+
+    Returns whether that is so of any.
+    """
+    is_freed = False
     keys = {source.key for feed in settings.feeds for source in station_source(feed, settings)}
     with work.committing() as transaction:
         for row in file_versions.where(transaction, state="held"):
@@ -117,6 +125,8 @@ def judge_held_lists(work: Work, settings: Settings) -> None:
                 ):
                     file_versions.amend(transaction, row.number, state="used", why="")
                     use_newest(transaction, row.file, row.label, work.project.clock())
+                    is_freed = True
+    return is_freed
 
 
 def listed_in_files(transaction: Transaction, settings: Settings) -> Stations:
@@ -142,24 +152,29 @@ def _sensors_document(source: str) -> str:
 def merge_station_lists(work: Work, settings: Settings, feeds: Sequence[int]) -> list[str]:
     """Station files outrank what the feeds say of themselves, and the first listed wins.
 
-    Returns what is wrong with the stations that are left out.
+    Returns what is wrong with the stations and the aliases that are left out.
     """
     names = [source.key for feed in settings.feeds for source in station_source(feed, settings)]
     origin = ", ".join(dict.fromkeys(feed.stations or feed.path for feed in settings.feeds))
     with work.committing() as transaction:
+        sources = [*dict.fromkeys(names), *map(own_stations_document, feeds)]
+        merged, faults = joined([documents.read_stations(transaction, s) for s in sources], origin)
+        directory = Directory(merged)
         instruments: dict[str, str] = {}
         for feed in reversed(feeds):
-            instruments |= documents.read(transaction, instruments_document(feed)) or {}
+            marked = documents.read(transaction, instruments_document(feed)) or {}
+            instruments |= {directory.code(code): kind for code, kind in sorted(marked.items())}
         merged = [
             row if row.instrument else replace(row, instrument=instruments.get(row.station, ""))
-            for row in _first_listed(transaction, [*names, *map(own_stations_document, feeds)])
+            for row in merged
         ]
         rows, strays = without_strays(merged, stored_region(transaction, settings), origin)
         before = documents.read_stations(transaction)
         body = [documents.station_body(row) for row in sorted(rows, key=row_order)]
         if documents.revise(transaction, "stations", body, origin, work.project.clock()):
             _mark_station_changes(transaction, settings, before, rows)
-    return [str(problem) for problem in strays]
+        unsettle_recoded(transaction, Directory(rows), origin, work.project.clock())
+    return [str(problem) for problem in (*faults, *strays)]
 
 
 def _mark_station_changes(

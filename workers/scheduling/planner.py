@@ -8,7 +8,7 @@ from datetime import date
 from itertools import filterfalse
 
 from hazefield.pipeline.base.days import DAY
-from hazefield.storage import leases, ledger, versions
+from hazefield.storage import claims, leases, ledger, versions
 from hazefield.storage.database import Row, Transaction
 from hazefield.storage.ledger import NO_DAY, PRODUCT_STEPS, Step
 
@@ -85,6 +85,11 @@ def plan(transaction: Transaction, scope: Scope, now: float, poll_seconds: float
     resting.update(scope.skip)
     if not _has_parameters(transaction, FIT in waiting, tried.get(FIT)):
         resting.update(key for key in waiting if key[0] in (*DAILY_STEPS, Step.REFIT, Step.SUMMARY))
+    if claims.is_unsettled(transaction, claims.RECODED):
+        # Until then, a recoded station would seem to have no observations.
+        resting.update(
+            k for k in waiting if k[0] in (*DAILY_STEPS, Step.FIT, Step.REFIT, Step.SUMMARY)
+        )
     workable = {key: days for key, days in _unblocked(waiting).items() if key not in resting}
     _hold_back_summaries(
         workable, min(scope.through, transaction.head().released_through or date.max)

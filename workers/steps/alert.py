@@ -15,10 +15,11 @@ from hazefield.pipeline.alerts.episodes import (
     episodes,
     risk_signal,
 )
-from hazefield.pipeline.alerts.faults import is_fault
+from hazefield.pipeline.alerts.faults import OF_A_STATION, is_fault
 from hazefield.pipeline.base.days import DAY, each_day
 from hazefield.pipeline.config.alerts import MOST_DAYS
 from hazefield.pipeline.config.settings import Settings
+from hazefield.pipeline.spatial.directory import Directory
 from hazefield.pipeline.verification import health, high_stations, innovations
 from hazefield.pipeline.verification.high_stations import Rejected
 from hazefield.storage import assessments, ledger, observations, outbox, reports
@@ -43,11 +44,11 @@ def alert(work: Work) -> None:
     project = work.project
     snapshot = Snapshot(project)
     since = work.days[0]
-    settings = snapshot.settings
+    settings, directory = snapshot.settings, snapshot.stations.directory
     with project.database.reading() as transaction:
         assessed = assessments.between(transaction, since - DAY * MOST_DAYS)
         reported = reports.between(transaction, since - health.LOOK_BACK)
-        rejected = _rejected(transaction, reported, since - DAY * MOST_DAYS)
+        rejected = _rejected(transaction, reported, since - DAY * MOST_DAYS, directory)
         pending = ledger.pending(transaction)
     behind = {row.day for row in pending if row.step == Step.ASSIMILATE}
     has_unjudged_past = any(
@@ -57,7 +58,7 @@ def alert(work: Work) -> None:
     # Health is judged against the weeks before. A backfill comes back to it once it has them.
     lacking = behind - {row.day for row in reported}
     if not any(since - health.LOOK_BACK <= day < since for day in lacking):
-        evidence["health"] = _health(reported, rejected, settings)
+        evidence["health"] = _health(reported, rejected, settings, directory)
     observed = {row.day for row in reported if row.errors["station"]}
     unobserved = set(each_day(since - DAY * MOST_DAYS, project.today())) - observed
     clear_days = {rule.name: rule.clear_days for rule in settings.rules}
@@ -65,7 +66,7 @@ def alert(work: Work) -> None:
         announcer = Announcer(transaction, settings, project.today(), project.clock())
         recorded = defaultdict(list)
         for row in outbox.reaching(transaction, since):
-            recorded[subject_of(row)].append(row)
+            recorded[_as_listed(subject_of(row), directory)].append(row)
         subjects = {*recorded, *(s for known in evidence.values() for s in known.signals)}
         for subject in sorted(s for s in subjects if s.kind in evidence and not is_fault(s)):
             rows, known = recorded[subject], evidence[subject.kind]
@@ -85,6 +86,12 @@ def alert(work: Work) -> None:
                 found = _unsure_of_start(found, fold, since)
             announcer.reconcile(subject, found, rows)
         work.finish(transaction, work.days, snapshot.as_of)
+
+
+def _as_listed(subject: Subject, directory: Directory) -> Subject:
+    """An alert about a station goes on under its new code."""
+    is_station = subject.kind == "health" and subject.rule in OF_A_STATION
+    return subject._replace(zone=directory.code(subject.zone)) if is_station else subject
 
 
 def _unsure_of_start(
@@ -126,21 +133,25 @@ def _risk(assessed: Sequence[Row], settings: Settings) -> Evidence:
     return Evidence(signals, assessed[-1].day if assessed else date.min)
 
 
-def _rejected(transaction: Transaction, reported: Sequence[Row], first: date) -> Rejected:
+def _rejected(
+    transaction: Transaction, reported: Sequence[Row], first: date, directory: Directory
+) -> Rejected:
     """The stations and values that were left out as impossible or as outliers."""
     found = {}
     for row in (row for row in reported if row.day >= first):
         if names := [v["station"] for v in row.verdicts if v["rule"] in high_stations.RULES]:
             table = observations.resolved(transaction, row.day, row.day)
-            table = table[table["station"].isin(names)]
+            table = table[table["station"].isin(list(map(directory.code, names)))]
             found[row.day] = list(zip(table["station"], table["value"].tolist(), strict=True))
     return found
 
 
-def _health(reported: Sequence[Row], rejected: Rejected, settings: Settings) -> Evidence:
+def _health(
+    reported: Sequence[Row], rejected: Rejected, settings: Settings, directory: Directory
+) -> Evidence:
     signals = high_stations.high_signals(rejected, settings.reference_level)
     if any(row.errors["station"] for row in reported):
-        errors = {row.day: row.errors for row in reported}
+        errors = {row.day: innovations.as_listed(row.errors, directory) for row in reported}
         signals |= health.health_signals(innovations.Record.of(errors))
         signals |= health.drift_signals(errors)
     return Evidence(signals, reported[-1].day if reported else date.min)

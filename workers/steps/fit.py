@@ -97,7 +97,8 @@ def refit(work: Work) -> None:
     document = estimate(snapshot, trial - DAY, work.progress)
     inputs = snapshot.inputs(trial - WARM_UP, through)
     new, current = (
-        recent_score(inputs, model_of(d), trial) for d in (document, snapshot.versions[-1].document)
+        recent_score(inputs, model_of(d, snapshot.stations.directory), trial)
+        for d in (document, snapshot.versions[-1].document)
     )
     reason = f"monthly refit, CRPS {new:.4g} against {current:.4g} from {trial} to {through}"
     with work.committing() as transaction:

@@ -6,9 +6,10 @@ from contextlib import contextmanager
 from datetime import UTC, datetime
 
 from hazefield.pipeline.base.errors import InputError
+from hazefield.pipeline.compliance.primary import primary_notes
 from hazefield.pipeline.config.settings import Settings
 from hazefield.pipeline.observations.instruments import calibration_notes
-from hazefield.pipeline.spatial.stations import Station
+from hazefield.pipeline.spatial.stations import Station, StationList
 from hazefield.storage import documents
 from hazefield.workers.alerting.held import watch_held
 from hazefield.workers.downloads import schedule
@@ -62,9 +63,11 @@ def ingest(work: Work, patience: float) -> list[str]:
     stations.merge_station_lists(work, settings, numbers)
     for feed, number in zip(settings.feeds, numbers, strict=True):
         feeds.store_feed(work, settings, feed, number, deadline)
-    settling.settle_feeds(work, settings)
-    stations.judge_held_lists(work, settings)
     strays = stations.merge_station_lists(work, settings, numbers)
+    settling.settle_feeds(work, settings)
+    if stations.judge_held_lists(work, settings):
+        strays = stations.merge_station_lists(work, settings, numbers)
+        settling.settle_feeds(work, settings)
     if not obstacles:
         with noting_obstacles():
             grid.store_grid(work, settings)
@@ -93,12 +96,18 @@ def ingest(work: Work, patience: float) -> list[str]:
 
 
 def station_notes(rows: Sequence[Station], settings: Settings) -> list[str]:
-    """Where the settings for calibration and detection limits do not fit the station list."""
+    """Where the settings for calibration and detection limits, or `primary`, do not fit."""
+    stations = StationList(rows, borrow_altitudes=False)
     named = {name for limit in settings.detection_limits for name in limit.stations}
-    return calibration_notes(rows, settings) + [
-        f"detection_limits names {name!r}, which is not in the station list. Correct the code."
-        for name in sorted(named - {row.station for row in rows})
-    ]
+    return (
+        calibration_notes(rows, settings)
+        + primary_notes(stations)
+        + [
+            f"detection_limits names {name!r}, which is not in the station list. Correct the code."
+            for name in sorted(named)
+            if name not in stations.directory
+        ]
+    )
 
 
 def _sources(settings: Settings, numbers: list[int]) -> list[str]:

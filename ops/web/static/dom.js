@@ -32,3 +32,10 @@ export const number = (value, digits = 0) =>
   value?.toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits }) ?? "–";
 
 export const percent = (share) => (share == null ? "–" : `${number(100 * share)}%`);
+
+// The list of stations to find has each one's name and code.
+let labels;
+export function stationLabel(code) {
+  labels ??= new Map([...byId("station").options].map(({ value, textContent }) => [value, textContent]));
+  return (code && labels.get(code)) ?? code;
+}

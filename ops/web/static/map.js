@@ -1,6 +1,6 @@
 // The map's own units are cells, from its north-west corner.
 
-import { byId, html, number, set, svg } from "./dom.js";
+import { byId, html, number, set, stationLabel, svg } from "./dom.js";
 
 const SHAPES = {
   used: "M-5 0a5 5 0 1 0 10 0a5 5 0 1 0-10 0",
@@ -54,10 +54,12 @@ export function showCursor(cell) {
 
 function showMarkers(stations, layer, chosen) {
   const focused = document.activeElement.dataset?.station;
-  const markers = stations.map(({ station, x, y, reading }) => {
+  // Of the instruments at one position, the primary one lies on top.
+  const standing = ({ primary }) => Number(primary ?? 0.5);
+  const markers = stations.toSorted((a, b) => standing(a) - standing(b)).map(({ station, x, y, reading }) => {
     const value = reading.calibrated ?? reading.value, d = SHAPES[reading.state] ?? SHAPES.silent;
     const colour = layer.limit && value != null ? layer.colours[layer.edges.filter((edge) => edge < value).length] : "#fff";
-    const label = value == null ? `${station}: no reading` : `${station}: ${number(value, 1)} µg/m³, ${reading.state}`;
+    const label = value == null ? `${stationLabel(station)}: no reading` : `${stationLabel(station)}: ${number(value, 1)} µg/m³, ${reading.state}`;
     return svg(
       "g",
       {

@@ -1,7 +1,7 @@
 // What stands beside the map.
 
 import { chart } from "./chart.js";
-import { byId, fillSection, html, number, percent, set } from "./dom.js";
+import { byId, fillSection, html, number, percent, set, stationLabel } from "./dom.js";
 
 const ROWS_SHOWN = 6, ALERTS_SHOWN = 3, NOTICES_SHOWN = 2;
 const PRODUCTS = { daily: "Daily map", forecast: "Forecast", risk: "Smoothed risk", summary: "Year to date" };
@@ -11,6 +11,8 @@ const note = (text) => html("p", { class: "note" }, text);
 const withCode = (text) => text.split("`").map((part, n) => (n % 2 ? html("code", {}, part) : part));
 const stress = (text, isBad) => html("span", { class: isBad && "bad" }, text);
 const moment = (iso) => `${iso.slice(0, 10)} ${iso.slice(11, 16)}`;
+const some = (codes) =>
+  codes.slice(0, ROWS_SHOWN).map(stationLabel).join(", ") + (codes.length > ROWS_SHOWN ? ` and ${codes.length - ROWS_SHOWN} more` : "");
 const more = (items, content, open = false) =>
   items.length && html("details", { class: "more", open }, html("summary", {}, `${items.length} more`), content);
 
@@ -32,7 +34,7 @@ export function showPlace(place, day, { limit }, actions) {
   const section = byId("place");
   if (!place) return set(section, { hidden: true, "data-name": "" });
   const { station, cell, series } = place, today = series.find(({ date }) => date === day.day);
-  const name = station ?? `Cell at ${number(cell.lat, 3)}, ${number(cell.lon, 3)}`, reading = today?.reading;
+  const name = stationLabel(station) ?? `Cell at ${number(cell.lat, 3)}, ${number(cell.lon, 3)}`, reading = today?.reading;
   const mapped = today?.mean == null
     ? "The map does not reach this place."
     : `${day.issued ? "Forecast" : "Map"}: ${number(today.mean, 1)} µg/m³ (95%: ${number(today.lower)} to ${number(today.upper)})${today.extrapolated ? ", extrapolated" : ""}.`;
@@ -58,7 +60,7 @@ export function showAlerts(alerts, opened, actions) {
     return html(
       "details",
       { open: id === opened },
-      html("summary", { onclick }, html("b", {}, [zone ?? station, rule].filter(Boolean).join(": ")), ` ${kind === "health" ? "(health) " : ""}${state}, ${days}`),
+      html("summary", { onclick }, html("b", {}, [zone ?? stationLabel(station), rule].filter(Boolean).join(": ")), ` ${kind === "health" ? "(health) " : ""}${state}, ${days}`),
       latest && html("p", {}, `${latest.title}\n${latest.body}`),
       html("a", { href: actions.link({ date, station, alert: id }) }, "Show its first day"),
     );
@@ -118,12 +120,18 @@ function showZones({ day, zones }) {
     number(zone.forecast_mean),
   ]);
   const content = longTable(["Zone", "µg/m³", "95%", "Area over", "Next day"], rows);
-  fillSection("zones", `Zones on ${day}`, rows.length ? content : note("The bulletin is still to come."));
+  const missing = [...new Set(zones.flatMap((zone) => (zone.missing_stations ?? "").split(";").filter(Boolean)))];
+  fillSection(
+    "zones",
+    `Zones on ${day}`,
+    rows.length ? content : note("The bulletin is still to come."),
+    missing.length > 0 && note(`Stations missing: ${some(missing)}.`),
+  );
 }
 
-function showDaysOver({ day, days_over, limit, allowance }, actions) {
+function showDaysOver({ day, days_over, limit, allowance, secondary }, actions) {
   const rows = days_over.map(([station, count]) => [
-    html("a", { href: actions.link({ station }) }, station),
+    html("a", { href: actions.link({ station }) }, stationLabel(station)),
     stress(number(count), allowance != null && count > allowance),
   ]);
   fillSection(
@@ -131,6 +139,7 @@ function showDaysOver({ day, days_over, limit, allowance }, actions) {
     `Days over ${limit} µg/m³ in ${day.slice(0, 4)}`,
     rows.length ? longTable(null, rows) : html("p", {}, "No station has had one."),
     note(`As measured, through ${day}.${allowance == null ? "" : ` A year may have ${allowance}.`}`),
+    secondary.length > 0 && note(`Not counted beside a primary instrument: ${some(secondary)}.`),
   );
 }
 

@@ -34,7 +34,7 @@ def read(table: Table, request: Request) -> ObservationRows:
     days = read_stamps(table, table.column("date"), "%m/%d/%y").days()
     values = concentrations(table, table.column("value"), table.column("unit"), pollutant, request)
     names = table.column("station")
-    positioned = located(table, names, "longitude", "latitude")
+    positioned = located(table, names, "longitude", "latitude", name="name")
     return ObservationRows(
         table, names, clock.whole_days(days), values, pollutant, stations=positioned
     )
@@ -52,7 +52,7 @@ def lists_stations(header: Row) -> bool:
 def stations(table: Table, pollutant: str | None) -> list[Station]:
     """The stations of all parameters, where their last rows put them."""
     table = _named(table)
-    return located(table, table.column("station"), "longitude", "latitude")
+    return located(table, table.column("station"), "longitude", "latitude", name="name")
 
 
 def _daily_mean_of(parameter: str) -> str | None:

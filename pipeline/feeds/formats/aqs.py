@@ -19,6 +19,7 @@ from hazefield.pipeline.spatial.stations import Station
 KIND = "aqs"
 TITLE = "the EPA's AQS"
 _POLLUTANTS = names_by_code("aqs")
+_NAME = "localsitename"
 _WHOLE_DAYS = ("24hour", "24hrblkavg")
 _ORIGINAL_TELEDYNE = ("236", "238")
 _CORRECTED_TELEDYNE = ("736", "738")
@@ -44,7 +45,7 @@ def read(table: Table, request: Request) -> ObservationRows:
     values = concentrations(table, table.column("arithmeticmean"), unit, pollutant, request, valid)
     days = read_stamps(table, table.column("datelocal"), request.feed.date_format).days()
     names = _station_codes(table)
-    positioned = located(table, names, "longitude", "latitude")
+    positioned = located(table, names, "longitude", "latitude", name=_NAME)
     rank = _rank(table, whole)
     return ObservationRows(
         table, names, clock.whole_days(days), values, pollutant, rank, stations=positioned
@@ -59,9 +60,11 @@ def lists_stations(header: Row) -> bool:
 def stations(table: Table, pollutant: str | None) -> list[Station]:
     """The stations, under codes like `01-073-0023`: state, county and number."""
     if recognises(table.header, ()):
-        return located(table, _station_codes(table), "longitude", "latitude")
+        return located(table, _station_codes(table), "longitude", "latitude", name=_NAME)
     positions = in_degrees(table, table.column("longitude"), table.column("latitude"))
-    details = Details(table.get("elevation"), area=table.get("locationsetting"))
+    details = Details(
+        table.get("elevation"), area=table.get("locationsetting"), name=table.get(_NAME)
+    )
     return stations_from(table, _station_codes(table), positions, details)
 
 

@@ -60,14 +60,20 @@ def lists_stations(header: Row) -> bool:
 
 
 def stations(table: Table, pollutant: str | None) -> list[Station]:
-    """A station that was renamed is listed under its old codes too, for the older workbooks."""
+    """A station's old codes are its aliases, and also have rows, as points to predict at.
+
+    An old code that another station now has is not taken from it.
+    """
     names = table.column("kodstacji")
     positions = in_degrees(table, table.column("wgs84e"), table.column("wgs84n"))
-    details = Details(type=table.get("typstacji"), area=table.get("typobszaru"))
+    details = Details(
+        type=table.get("typstacji"), area=table.get("typobszaru"), name=table.get("nazwastacji")
+    )
     found = {row.station: row for row in stations_from(table, names, positions, details)}
     if former := table.get("starykodstacji"):
         for row in range(len(table)):
             for code in filter(None, map(str.strip, former[row].split(","))):
-                if names[row] in found:
-                    found.setdefault(code, replace(found[names[row]], station=code))
+                if (now := found.get(names[row])) and code not in found:
+                    found[now.station] = replace(now, aliases=(*now.aliases, code))
+                    found[code] = replace(now, station=code, aliases=())
     return list(found.values())

@@ -1,0 +1,183 @@
+"""The columns of a plain station list, and those that say how to read them."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hazefield.pipeline.feeds import coordinate_systems
+from hazefield.pipeline.feeds.angles import DEGREES_PER, LAT, LON, Axis, sides_in_heading, words_in
+from hazefield.pipeline.feeds.headers import Roles, candidates
+from hazefield.pipeline.feeds.lengths import metres_per
+from hazefield.pipeline.feeds.numbers import is_missing
+from hazefield.pipeline.feeds.report import listed
+from hazefield.pipeline.feeds.tables.table import Column, Row, Table
+
+MEASURED = ("lon", "lat", "x", "y", "altitude_m")
+_REMARKS = (
+    r"in|en|de[cg]|dd|dms|degrees?|decimal[ei]?s?|gra(d|di|dos)|degres|stopnie|positive|negative"
+    r"|coord\w*|a?m?sl|slm|snm|npm|nh?n|u|ue?ber"
+)
+_HEMISPHERE = r"hem|h?emis[fp]\w*|halbkugel|polkula"
+_SIDE = r"dir(ection)?|ref|side|sign|cardinal|orienta\w+|richtung|ns|sn|ew|we|eo|oe|ow"
+_NO_HEMISPHERE = (
+    r"regio\w*|zon[ae]|district|distri\w+|se[ck]t\w+|settore|wind\w*|vento?|viento|a[ckt]tiv\w*"
+)
+_UNIT = r"units?|uom|unita|einheit|unite|unidad(es)?|jednostka"
+_FARTHEST_FROM_ZERO = 25
+"""In degrees, of a network that lies on both sides of the equator or of Greenwich."""
+
+
+@dataclass(frozen=True)
+class StationRoles(Roles):
+    """Also finds a column whose name states a side, a unit or a system, like `lon °W`."""
+
+    def positions(self, header: Row, role: str) -> list[int]:
+        """The columns with a usual name come first."""
+        found = super().positions(header, role)
+        if found or role in self.chosen or role not in MEASURED:
+            return found
+        return super().positions([_bare(name, role) for name in header], role)
+
+
+def _bare(name: str, role: str) -> str:
+    axis = {"lon": LON, "x": LON, "lat": LAT, "y": LAT}.get(role)
+    stated = " ".join(words_in(name))
+    words = re.sub(coordinate_systems.NAMES, " ", stated).split()
+    kept = [
+        word
+        for word in words
+        if not (re.fullmatch(_REMARKS, word) or word in DEGREES_PER or metres_per(word) > 0)
+    ]
+    return " ".join([word for word in kept if not (axis and axis.knows(word))] or kept)
+
+
+def _mentions(name: str, *roles: str) -> bool:
+    return any(candidates(words_in(name), role) for role in roles)
+
+
+def _says(name: str, pattern: str) -> bool:
+    return any(re.fullmatch(pattern, word) for word in words_in(name))
+
+
+def _peek(table: Table, position: int) -> list[str]:
+    """The texts of a column, which does not count as used."""
+    return [
+        t for t in Column.of(table.cells[:, position], table.pool).distinct() if not is_missing(t)
+    ]
+
+
+def unused(table: Table) -> Iterator[tuple[int, str, list[str]]]:
+    """The position, name and texts of each column that has no role so far, and is not empty."""
+    for position, name in enumerate(table.header):
+        if position not in table.used and (texts := _peek(table, position)):
+            yield position, name, texts
+
+
+def without_remarks(table: Table) -> Table:
+    """The table in which `Longitude (E/W)` or `Altitude (unit)` is not taken for the number."""
+    header = list(table.header)
+    for position, name, texts in unused(table):
+        is_remark = not any(re.search(r"\d", text) for text in texts)
+        if is_remark and "(" in name and any(candidates([name], role) for role in MEASURED):
+            header[position] = " ".join(re.split(r"[()]", name)).strip()
+    return replace(table, header=header)
+
+
+def side_column(table: Table, angles: Column, axis: Axis) -> Column | None:
+    """The column that gives each row's side of the globe, if there is one.
+
+    It is a `FileError` if one might do so, under a name that leaves this open.
+    """
+    other = LAT if axis is LON else LON
+    for position, name in enumerate(table.header):
+        words = ["".join(words_in(text)) for text in _peek(table, position)]
+        is_named = _says(name, _HEMISPHERE) or (
+            len(words_in(name)) > 0
+            and all(
+                re.fullmatch(_SIDE, word) or axis.knows(word) or _mentions(word, axis.role)
+                for word in words_in(name)
+            )
+        )
+        if position in table.used or not words or _mentions(name, other.role):
+            continue
+        if is_named and any(map(axis.knows, words)):
+            table.report.note(f"side of {axis.role}: column {name!r}")
+            return table.at(position)
+        is_open = all(map(axis.knows, words)) and not _says(name, _NO_HEMISPHERE)
+        if is_open and not name and table.header[position - 1] == angles.name:
+            return table.at(position)
+        is_unclear = _says(name, _HEMISPHERE) and not any(map(other.knows, words))
+        if is_unclear or (is_open and _would_move(table, angles, axis, words)):
+            raise table.error(
+                f"the column {name!r} holds {listed(_peek(table, position), 3)}, which may be the "
+                f"side of the globe of {angles.name!r}",
+                f"If so, name it '{axis.role} hemisphere' and write {axis.letters}. If not, remove "
+                f"it, or name the position's column '{axis.role} ({axis.letters[0]})'",
+            )
+    return None
+
+
+def _would_move(table: Table, angles: Column, axis: Axis, words: list[str]) -> bool:
+    """Whether these sides could be true, and nothing else settles the side."""
+    signs = {axis.sign(word) or -1 for word in words}
+    starts = [
+        re.match(r"\+?(\d{1,3})[^a-zA-Z]*$", t) for t in angles.distinct() if not is_missing(t)
+    ]
+    if signs == {1} or not all(starts) or sides_in_heading(table, angles, axis):
+        return False
+    degrees = np.array([int(start[1]) for start in starts if start])
+    return signs == {-1} or bool((np.minimum(degrees, 180 - degrees) < _FARTHEST_FROM_ZERO).any())
+
+
+def part_column(table: Table, axis: Axis, part: str) -> Column | None:
+    """The column like `lat_min`, whose last word fits the pattern `part`."""
+    for position, name, _ in unused(table):
+        *start, last = words_in(name) or [""]
+        if re.fullmatch(part, last) and _mentions(" ".join(start), axis.role):
+            return table.at(position)
+    return None
+
+
+def system_column(table: Table, roles: Roles) -> Column | None:
+    """The column `epsg`, or else one of any name in which every text names a system."""
+    if column := roles.column(table, "epsg"):
+        return column
+    for position, name, texts in unused(table):
+        if all(re.match(coordinate_systems.NAMES, " ".join(words_in(text))) for text in texts):
+            table.report.note(f"epsg: column {name!r}")
+            return table.at(position)
+    return None
+
+
+def unit_column(table: Table, own: list[Column], has_rival: bool, *roles: str) -> Column | None:
+    """The column that gives the unit of length of the `own` columns, which have these roles.
+
+    One whose name does not say what it is for must follow them, or they must have no rival.
+    """
+    names = {column.name for column in own}
+    for position, name, texts in unused(table):
+        are_units = all(len(words_in(text)) <= 3 and metres_per(text) > 0 for text in texts)
+        if not (are_units or _says(name, _UNIT)):
+            continue
+        rest = [
+            word for word in words_in(name) if not re.fullmatch(f"{_UNIT}|of|d[ei]|mis?ura", word)
+        ]
+        follows = position > 0 and table.header[position - 1] in names
+        is_named = _mentions(name, *roles) or ("x" in roles and _says(name, r"coord\w*|xy"))
+        if is_named or (are_units and (follows or not (rest or has_rival))):
+            table.report.note(f"unit of {listed(sorted(names))}: column {name!r}")
+            return table.at(position)
+    return None
+
+
+def refuse_loose_units(table: Table) -> None:
+    """A `FileError` if a column `unit` that nothing has claimed gives lengths other than metres."""
+    for _, name, texts in unused(table):
+        is_bare = all(re.fullmatch(_UNIT, word) for word in words_in(name))
+        if is_bare and all(metres_per(t) > 0 for t in texts) and {*map(metres_per, texts)} != {1}:
+            raise table.error(
+                f"the column {name!r} holds {listed(texts, 3)}, but does not say of what",
+                "Name it 'altitude unit' or 'xy unit'",
+            )
