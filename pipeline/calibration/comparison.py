@@ -7,6 +7,7 @@ import numpy as np
 
 from hazefield.pipeline.base.arrays import Indices, Labels, Mask, Vector
 from hazefield.pipeline.models.distribution import Predictive
+from hazefield.pipeline.models.monitors import monitor_name
 from hazefield.pipeline.observations.history import DailyObservations
 from hazefield.pipeline.spatial.points import SAME_POINT_KM, Points
 
@@ -53,7 +54,7 @@ def compare(
     monitors = observations[observations.needs_calibration]
     points = monitors.points
     names = [
-        f"{station} ({instrument}) at {lon}, {lat}"
+        monitor_name(station, instrument, lon, lat)
         for (station, lon, lat), instrument in zip(
             points.identities, points.instrument, strict=True
         )

@@ -43,7 +43,8 @@ class StationRoles(Roles):
 
 def _bare(name: str, role: str) -> str:
     axis = {"lon": LON, "x": LON, "lat": LAT, "y": LAT}.get(role)
-    stated = " ".join(words_in(name))
+    # The dots of `s.l.m.` join its letters.
+    stated = " ".join(words_in(re.sub(r"(?<=\b\w)\.(?=\w\b)", "", name)))
     words = re.sub(coordinate_systems.NAMES, " ", stated).split()
     kept = [
         word

@@ -1,12 +1,26 @@
 """What a parameter version holds of the calibration."""
 
-from typing import Annotated
+import re
+from typing import Annotated, Self
 
 from pydantic import Field
 
 from hazefield.pipeline.base.serialisation import Stored
+from hazefield.pipeline.spatial.directory import Directory
 
 Share = Annotated[float, Field(gt=0)]
+
+
+def monitor_name(station: str, instrument: str, lon: float, lat: float) -> str:
+    """A monitor starts anew when it is moved or exchanged. This form is stored."""
+    return f"{station} ({instrument}) at {lon}, {lat}"
+
+
+def _recoded(monitor: str, directory: Directory) -> str:
+    # Both the code and the instrument may hold brackets.
+    starts = (monitor[: bracket.start()] for bracket in re.finditer(r" \(", monitor))
+    code = max((start for start in starts if start in directory), key=len, default="")
+    return directory.code(code) + monitor.removeprefix(code)
 
 
 class Instrument(Stored):
@@ -46,3 +60,11 @@ class Calibration(Stored):
     def of(self, instrument: str) -> Instrument:
         """The class's errors, or the usual ones if the fit did not see it."""
         return self.instruments.get(instrument) or Instrument()
+
+    def as_listed(self, directory: Directory) -> Self:
+        """With what the fit learned of each monitor under the code that its station has now."""
+        summaries = tuple(
+            summary.model_copy(update={"monitor": _recoded(summary.monitor, directory)})
+            for summary in self.summaries
+        )
+        return self.model_copy(update={"summaries": summaries})

@@ -18,19 +18,11 @@ Document = dict[str, Any]
 
 
 def model_of(document: Document, directory: Directory = NOBODY) -> Model:
-    """The model that a document holds. Raises pydantic's `ValidationError` if it is not valid.
-
-    What the fit learned of a monitor is put under the code that the monitor has now.
-    """
+    """The model that a document holds. Raises pydantic's `ValidationError` if it is not valid."""
     model = KINDS[document["kind"]].model.model_validate(document["model"])
     if not (model.calibration and directory.aliases):
         return model
-    summaries = tuple(
-        summary.model_copy(update={"monitor": directory.code(summary.monitor)})
-        for summary in model.calibration.summaries
-    )
-    calibration = model.calibration.model_copy(update={"summaries": summaries})
-    return model.model_copy(update={"calibration": calibration})
+    return model.model_copy(update={"calibration": model.calibration.as_listed(directory)})
 
 
 def parse_document(content: bytes, file: str, settings: Settings) -> Document:

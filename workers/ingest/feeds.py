@@ -18,6 +18,7 @@ from hazefield.pipeline.observations.claims import among, unlike
 from hazefield.pipeline.observations.deliveries import claims_in, cut_observation
 from hazefield.pipeline.observations.files import read_observations
 from hazefield.pipeline.observations.plausibility import FEWEST_STATIONS
+from hazefield.pipeline.observations.recoding import as_listed
 from hazefield.pipeline.spatial.directory import Directory
 from hazefield.storage import claims, documents, file_versions, observations
 from hazefield.storage.database import Transaction
@@ -94,6 +95,7 @@ def _emptied(work: Work, claimed: pd.DataFrame) -> str | None:
     with work.project.database.reading() as transaction:
         days = claimed["date"].min().date(), claimed["date"].max().date()
         stored = observations.resolved(transaction, *days).rename(columns={"station": "item"})
+        claimed = as_listed(claimed, documents.read_directory(transaction))
     lost = stored[among(stored, claimed)]
     count = lost["date"].nunique()
     if count <= MOST_DAYS_EMPTIED or lost["item"].nunique() < FEWEST_STATIONS:

@@ -14,6 +14,8 @@ from hazefield.pipeline.feeds.station_covariates import read_station_covariates
 from hazefield.pipeline.feeds.stations import read_stations
 from hazefield.pipeline.observations.files import read_observations
 from hazefield.pipeline.observations.hourly import daily_means
+from hazefield.pipeline.spatial.aliases import joined
+from hazefield.pipeline.spatial.directory import Directory
 from hazefield.pipeline.spatial.stations import Station
 
 TODAY = date(2026, 1, 1)
@@ -146,6 +148,12 @@ def test_gios_stations_are_also_listed_under_their_old_codes(samples):
         unlisted = codes - {row.station for row in stations.rows}
         assert len(unlisted) == expected["codes_absent_from_metadata_sample"]
     assert "-999" in stations.problems[0].cause
+    rows, problems = joined([stations.rows], "list")
+    directory = Directory(rows)
+    table = pd.read_csv(samples / "gios/Metadata_stations.csv").dropna(subset="Stary Kod stacji")
+    renamed = table[table["Kod stacji"] != table["Stary Kod stacji"]]
+    new, name, old = renamed[["Kod stacji", "Nazwa stacji", "Stary Kod stacji"]].iloc[0]
+    assert (directory.label(old.split(",")[0]), problems) == (f"{name} ({new})", [])
 
 
 @pytest.mark.parametrize(
@@ -191,6 +199,18 @@ def test_formats_that_position_their_stations(samples, name, pollutant, first):
 )
 def test_agency_station_lists(samples, name, first):
     assert listed(samples / name).rows[0] == first
+
+
+@pytest.mark.parametrize(
+    ("file", "name"),
+    [
+        ("aqs-daily/aqs_sites.csv", "FAIRHOPE, Alabama"),
+        ("aqs-daily/daily_42401_2021.csv", "North Birmingham"),
+        ("airnow/daily_data_v2_dhaka_lines.dat", "Dhaka"),
+    ],
+)
+def test_agencies_name_their_stations(samples, file, name):
+    assert listed(samples / file).rows[0].name == name
 
 
 def test_purpleair_is_a_non_reference_instrument(samples):
