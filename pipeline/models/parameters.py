@@ -9,6 +9,7 @@ from hazefield.pipeline.base.errors import FileError
 from hazefield.pipeline.config.settings import Settings
 from hazefield.pipeline.models.protocol import Model
 from hazefield.pipeline.models.registry import KINDS
+from hazefield.pipeline.spatial.directory import NOBODY, Directory
 
 # Version 2 added `regressors.geography` and `covariates_offered`, which version 1 simply lacks.
 FORMAT_VERSION = 2
@@ -16,9 +17,12 @@ FORMAT_VERSION = 2
 Document = dict[str, Any]
 
 
-def model_of(document: Document) -> Model:
+def model_of(document: Document, directory: Directory = NOBODY) -> Model:
     """The model that a document holds. Raises pydantic's `ValidationError` if it is not valid."""
-    return KINDS[document["kind"]].model.model_validate(document["model"])
+    model = KINDS[document["kind"]].model.model_validate(document["model"])
+    if not (model.calibration and directory.aliases):
+        return model
+    return model.model_copy(update={"calibration": model.calibration.as_listed(directory)})
 
 
 def parse_document(content: bytes, file: str, settings: Settings) -> Document:
