@@ -141,7 +141,7 @@ def write_project(file: Path, name: str | None, given: LooseFiles, warn: Progres
         f"  taken as {found.pollutant} in µg/m³: lowest {values.min():g}, "
         f"median {values.median():g}, highest {values.max():g}",
         *(f"  {note}" for note in found.notes),
-        *([f"  days run from midnight in {given.zone}"] if found.hours is not None else []),
+        *([f"  days run from midnight in {given.zone}"] if found.hourly is not None else []),
         *([f"  not in the station list: {unlisted}"] if unlisted else []),
         f"{given.stations or 'Its own stations'}: {len({s.station for s in stations})} stations, "
         f"longitude {min(lon):.2f} to {max(lon):.2f}, latitude {min(lat):.2f} to {max(lat):.2f}",

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from itertools import repeat
 
 import numpy as np
-import pandas as pd
 import sqlalchemy as sa
+from numpy.typing import ArrayLike
 
 from hazefield.storage.database import Transaction, Values
 
@@ -27,7 +27,7 @@ def insert_columns(
         connection.exec_driver_sql(statement, rows)
 
 
-def iso_days(dates: "pd.Series[pd.Timestamp] | pd.Index[pd.Timestamp]") -> list[str]:
+def iso_days(dates: ArrayLike) -> list[str]:
     """Days as both databases take them."""
-    days: list[str] = np.datetime_as_string(dates.to_numpy(), "D").tolist()
+    days: list[str] = np.datetime_as_string(np.asarray(dates), "D").tolist()
     return days

@@ -8,7 +8,7 @@ import pandas as pd
 import sqlalchemy as sa
 
 from hazefield.pipeline.base.days import DAY
-from hazefield.pipeline.observations.claims import TYPES
+from hazefield.pipeline.observations.claims import TYPES, ClaimArrays
 from hazefield.storage import schema
 from hazefield.storage.bulk import ROWS_PER_INSERT, insert_columns, iso_days
 from hazefield.storage.database import Row, Transaction
@@ -21,14 +21,19 @@ RECODED = "recoded"
 FILES_PER_QUERY = 5_000
 
 
-def add(transaction: Transaction, file: int, version: int, entries: pd.DataFrame) -> None:
-    """Append a version's entries, which are claims with their `kind`."""
+def add(
+    transaction: Transaction, file: int, version: int, entries: ClaimArrays, kinds: Sequence[int]
+) -> None:
+    """Append a version's entries, which are claims that each have a `Kind`."""
     for start in range(0, len(entries), ROWS_PER_INSERT):
-        part = entries.iloc[start : start + ROWS_PER_INSERT]
+        part = slice(start, start + ROWS_PER_INSERT)
         columns: dict[str, Sequence[object]] = {
-            "day": iso_days(part["date"]),
-            "value": [None if math.isnan(value) else value for value in part["value"].tolist()],
-            **{n: part[n].tolist() for n in ("item", "kind", "censored", "halved", "detail")},
+            name: column[part].tolist() for name, column in vars(entries).items() if name != "date"
+        }
+        columns |= {
+            "day": iso_days(entries.date[part]),
+            "value": [None if math.isnan(v) else v for v in entries.value[part].tolist()],
+            "kind": kinds[part],
         }
         insert_columns(transaction, CLAIMS, columns, {"file": file, "version": version})
 
@@ -66,12 +71,8 @@ def days_naming(transaction: Transaction, items: Iterable[str]) -> set[date]:
 
 def unsettle(transaction: Transaction, source: str, days: Collection[date], cause: str) -> None:
     """Have these days of a source settled anew. One that is waiting keeps its first cause."""
-    if not days:
-        return
-    where = UNSETTLED.c.source == source, UNSETTLED.c.day.between(min(days), max(days))
-    waiting = transaction.all(transaction.query(UNSETTLED, UNSETTLED.c.day).where(*where))
-    new = set(days) - {row.day for row in waiting}
-    transaction.insert(UNSETTLED, *({"source": source, "day": d, "cause": cause} for d in new))
+    rows = ({"source": source, "day": day, "cause": cause} for day in set(days))
+    transaction.upsert(UNSETTLED, *rows, replace=False)
 
 
 def take_unsettled(transaction: Transaction, source: str, most: int) -> Sequence[Row]:

@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any, Self
 
@@ -81,6 +82,39 @@ def _begin(connection: sa.Connection) -> None:
     connection.exec_driver_sql("BEGIN IMMEDIATE" if writes else "BEGIN")
 
 
+def of_project(table: sa.Table) -> Condition:
+    """For a statement that `Transaction.run` is to run on its project's rows."""
+    return table.c.project == sa.bindparam("own_project")
+
+
+_HEAD = sa.select(schema.projects).where(of_project(schema.projects))
+_COUNT_ON = schema.projects.update().where(of_project(schema.projects))
+_COUNT_ON = _COUNT_ON.values(sequence=schema.projects.c.sequence + 1)
+
+
+@cache
+def _insert(table: sa.Table) -> sa.Insert:
+    return table.insert()
+
+
+@cache
+def _upsert(dialect: str, table: sa.Table, replaced: tuple[str, ...]) -> sa.Executable:
+    insert: Any
+    if dialect == "sqlite":
+        insert = sqlite.insert(table)
+    else:
+        from sqlalchemy.dialects import postgresql  # 40 ms, which SQLite is spared
+
+        insert = postgresql.insert(table)
+    changed = {name: insert.excluded[name] for name in replaced}
+    statement: sa.Executable = (
+        insert.on_conflict_do_update(index_elements=table.primary_key, set_=changed)
+        if changed
+        else insert.on_conflict_do_nothing()
+    )
+    return statement
+
+
 @dataclass(frozen=True)
 class Transaction:
     """A transaction that sees one project's rows.
@@ -100,6 +134,13 @@ class Transaction:
         """Run a query, and fetch its rows."""
         return self.connection.execute(query).all()
 
+    def run(self, statement: sa.Executable, **values: object) -> sa.CursorResult[Any]:
+        """Run a statement that was built once, with `of_project` and these bound values.
+
+        Building one takes three times as long as running it, which counts when files are many.
+        """
+        return self.connection.execute(statement, {**values, "own_project": self.project})
+
     def rows(self, table: sa.Table, *where: Condition) -> Sequence[Row]:
         """The matching rows, in the order of the table's key."""
         return self.all(self.query(table).where(*where).order_by(*table.primary_key))
@@ -113,25 +154,14 @@ class Transaction:
     def insert(self, table: sa.Table, *rows: Values) -> None:
         """Add rows to the project. A key that exists is an error."""
         if rows:
-            self.connection.execute(table.insert(), self._owned(rows))
+            self.connection.execute(_insert(table), self._owned(rows))
 
     def upsert(self, table: sa.Table, *rows: Values, replace: bool = True) -> None:
         """Insert; where the key exists, set the given columns or, without `replace`, nothing."""
-        if not rows:
-            return
-        insert: Any
-        if self.connection.dialect.name == "sqlite":
-            insert = sqlite.insert(table)
-        else:
-            from sqlalchemy.dialects import postgresql  # 40 ms, which SQLite is spared
-
-            insert = postgresql.insert(table)
-        if replace:
-            changed = {name: insert.excluded[name] for name in rows[0]}
-            insert = insert.on_conflict_do_update(index_elements=table.primary_key, set_=changed)
-        else:
-            insert = insert.on_conflict_do_nothing()
-        self.connection.execute(insert, self._owned(rows))
+        if rows:
+            replaced = tuple(rows[0]) if replace else ()
+            statement = _upsert(self.connection.dialect.name, table, replaced)
+            self.connection.execute(statement, self._owned(rows))
 
     def update(self, table: sa.Table, *where: Condition, **values: Any) -> int:
         """Set columns of the matching rows. Returns how many there were."""
@@ -148,11 +178,11 @@ class Transaction:
         It has the `sequence` number last given out, the `first_day` and `last_day` with data, the
         day that is `released_through`, and the day to `publish_from`. Any day may be None.
         """
-        return self.connection.execute(self.query(schema.projects)).one()
+        return self.run(_HEAD).one()
 
     def next_number(self) -> int:
         """The project's next number. Changes, marks and leases share the one sequence."""
-        self.update(schema.projects, sequence=schema.projects.c.sequence + 1)
+        self.run(_COUNT_ON)
         return int(self.head().sequence)
 
     def new_change(self, source: str, at: float) -> int:

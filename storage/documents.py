@@ -4,29 +4,38 @@ import json
 from datetime import date
 from typing import Any
 
+import sqlalchemy as sa
+
 from hazefield.pipeline.base import hashing
 from hazefield.pipeline.spatial.directory import Directory
 from hazefield.pipeline.spatial.stations import Station
 from hazefield.storage import schema
-from hazefield.storage.database import Transaction
+from hazefield.storage.database import Transaction, of_project
+
+DOCUMENTS = schema.documents
+_LATEST = 2**63 - 1
+_LAST = (
+    sa.select(DOCUMENTS.c.body)
+    .where(of_project(DOCUMENTS), DOCUMENTS.c.name == sa.bindparam("name"))
+    .where(DOCUMENTS.c.change <= sa.bindparam("as_of"))
+    .order_by(DOCUMENTS.c.change.desc())
+    .limit(1)
+)
 
 
 def read(transaction: Transaction, name: str, as_of: int | None = None) -> Any:
     """The document's JSON as it stood at a change, by default the last. None if there is none."""
-    table = schema.documents
-    until = [] if as_of is None else [table.c.change <= as_of]
-    row = transaction.last(table, table.c.name == name, *until)
-    return row.body if row else None
+    return transaction.run(_LAST, name=name, as_of=_LATEST if as_of is None else as_of).scalar()
 
 
 def history(transaction: Transaction, name: str) -> list[Any]:
     """The JSON of each of the document's revisions, oldest first."""
-    return [row.body for row in transaction.rows(schema.documents, schema.documents.c.name == name)]
+    return [row.body for row in transaction.rows(DOCUMENTS, DOCUMENTS.c.name == name)]
 
 
 def source_of(transaction: Transaction, name: str) -> str | None:
     """The file or command that last revised the document, if there is one."""
-    row = transaction.last(schema.documents, schema.documents.c.name == name)
+    row = transaction.last(DOCUMENTS, DOCUMENTS.c.name == name)
     change = row and transaction.last(schema.changes, schema.changes.c.change == row.change)
     return change.source if change else None
 
@@ -36,7 +45,7 @@ def revise(transaction: Transaction, name: str, body: Any, source: str, at: floa
     if body == read(transaction, name):
         return False
     change = transaction.new_change(source, at)
-    transaction.insert(schema.documents, {"name": name, "change": change, "body": body})
+    transaction.insert(DOCUMENTS, {"name": name, "change": change, "body": body})
     return True
 
 

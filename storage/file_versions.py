@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 from dataclasses import asdict, dataclass, field
 from datetime import date
+from functools import cache
 from typing import Any, Literal
 
 import pandas as pd
@@ -10,7 +11,7 @@ import sqlalchemy as sa
 
 from hazefield.pipeline.observations.settling import Hold
 from hazefield.storage import schema
-from hazefield.storage.database import Row, Transaction
+from hazefield.storage.database import Row, Transaction, of_project
 
 VERSIONS, HOLDS = schema.file_versions, schema.holds
 State = Literal["used", "held", "withdrawn", "replaced", "unusable"]
@@ -48,7 +49,7 @@ class FileVersion:
 
 def add(transaction: Transaction, version: FileVersion) -> None:
     """Record a new version."""
-    transaction.insert(VERSIONS, asdict(version))
+    transaction.insert(VERSIONS, vars(version))
 
 
 def amend(transaction: Transaction, number: int, **values: object) -> None:
@@ -65,19 +66,32 @@ def where(transaction: Transaction, **equal: object) -> Sequence[Row]:
 
 def newest(transaction: Transaction, file: int, states: Collection[State] = ()) -> Row | None:
     """The file's last version, or its last in one of these states."""
-    chosen = [VERSIONS.c.state.in_(states)] if states else []
-    return transaction.last(VERSIONS, VERSIONS.c.file == file, *chosen)
+    return transaction.run(_newest(tuple(states)), file=file).first()
+
+
+@cache
+def _newest(states: tuple[State, ...]) -> sa.Select[Any]:
+    query = _matching("file").order_by(VERSIONS.c.number.desc()).limit(1)
+    return query.where(sa.or_(*(VERSIONS.c.state == s for s in states))) if states else query
+
+
+@cache
+def _matching(*fields: str) -> sa.Select[Any]:
+    equal = (VERSIONS.c[name] == sa.bindparam(name) for name in fields)
+    return sa.select(VERSIONS).where(of_project(VERSIONS), *equal)
 
 
 def with_content(
     transaction: Transaction, source: str, digests: Collection[str], reading: str
 ) -> list[Row]:
     """The source's usable versions with any of these bytes or with this reading, oldest first."""
-    ours = VERSIONS.c.source == source, VERSIONS.c.state != "unusable"
-    # Two queries, so that each has its index.
-    alike = (VERSIONS.c.digest.in_(digests), VERSIONS.c.reading == reading)
-    queries = (transaction.query(VERSIONS).where(*ours, same) for same in alike)
-    found = {row.number: row for query in queries for row in transaction.all(query)}
+    # A query for each, so that each has its index.
+    rows = (
+        row
+        for name, value in [*(("digest", digest) for digest in digests), ("reading", reading)]
+        for row in transaction.run(_matching(name), **{name: value})
+    )
+    found = {row.number: row for row in rows if row.source == source and row.state != "unusable"}
     return [found[number] for number in sorted(found)]
 
 

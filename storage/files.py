@@ -1,7 +1,7 @@
 """The record of each input file, by its source and its name: what it held, and its problems."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from datetime import date
 
 from hazefield.storage import schema
@@ -27,7 +27,7 @@ class FileRecord:
 
 def save(transaction: Transaction, record: FileRecord) -> None:
     """Add the file's record, or replace the one that it has."""
-    transaction.upsert(FILES, asdict(record))
+    transaction.upsert(FILES, vars(record))
 
 
 def of_source(transaction: Transaction, source: str) -> Sequence[Row]:

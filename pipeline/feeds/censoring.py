@@ -17,7 +17,9 @@ def censored_means(
     """
     is_valid = ~np.isnan(values)
     is_below, is_limit = censored & is_valid, censored & is_valid & ~np.asarray(halved)
-    valid, below, limits = (np.bincount(groups, m, count) for m in (is_valid, is_below, is_limit))
+    valid, below, limits = (
+        np.bincount(groups[rows], minlength=count) for rows in (is_valid, is_below, is_limit)
+    )
     total = np.bincount(groups, np.where(is_valid & ~is_limit, values, 0), count)
     means: Vector = np.full(count, np.nan)
     if not limits.any():

@@ -113,8 +113,8 @@ def seconds_of_day(moments: Moments) -> NDArray[np.int64]:
 
 def at_day_boundary(wall: Moments) -> Mask:
     """Which moments lie in the minute 00:00 or 23:59, as the stamps of daily values do."""
-    seconds = seconds_of_day(wall)
-    return np.isin(seconds // 60, (0, 24 * 60 - 1))
+    minutes = seconds_of_day(wall) // 60
+    return np.asarray((minutes == 0) | (minutes == 24 * 60 - 1))
 
 
 def once_a_day(stamps: Stamps, boundary: Mask, series: Codes) -> Mask:

@@ -4,14 +4,13 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from hazefield.pipeline.base.arrays import Mask, Vector
 from hazefield.pipeline.base.errors import FileError
 from hazefield.pipeline.config.feeds import FeedSettings
+from hazefield.pipeline.feeds.arrays import ObservationArrays
 from hazefield.pipeline.feeds.censoring import censored_means
 from hazefield.pipeline.feeds.clock import WHOLE_DAY
 from hazefield.pipeline.feeds.dates import believable
@@ -26,21 +25,12 @@ from hazefield.pipeline.feeds.tables.files import read_each
 from hazefield.pipeline.feeds.tables.table import SURE, Row, Table, Wanted
 from hazefield.pipeline.spatial.stations import Station
 
-_PERIOD = ["station", "date", "hour"]
-_TYPES: dict[str, Any] = {
-    "station": "category",
-    "date": "M8[s]",
-    "hour": "int8",
-    "value": float,
-    "censored": bool,
-}
-
 
 @dataclass(frozen=True)
 class _Part:
     """What one table gave: a row for each station and hour or whole day."""
 
-    periods: pd.DataFrame
+    periods: ObservationArrays
     stations: Sequence[Station]
     pollutant: str | None
     instrument: str
@@ -67,7 +57,7 @@ def parse_observations(raw: bytes, file: str, request: Request) -> ParsedObserva
     if len(pollutants) > 1:
         cause = f"it holds {', '.join(pollutants)}"
         raise FileError(file, None, cause, "Say which pollutant is wanted")
-    halved = (part.periods["station"].cat.categories for part in parts if part.halved)
+    halved = (part.periods.codes for part in parts if part.halved)
     return ParsedObservations(
         periods=_joined([part.periods for part in parts]),
         problems=problems_of(reports, file),
@@ -115,7 +105,7 @@ def _read(request: Request, table: Table) -> _Part | None:
     )
 
 
-def _usable_periods(rows: ObservationRows, context: Context) -> pd.DataFrame:
+def _usable_periods(rows: ObservationRows, context: Context) -> ObservationArrays:
     """A row for each station and period, from the rows with a code and a believable date."""
     table, periods = rows.table, rows.periods
     names = station_codes(table, rows.station)
@@ -129,20 +119,17 @@ def _usable_periods(rows: ObservationRows, context: Context) -> pd.DataFrame:
     if rows.superseded is not None:
         keep &= ~rows.superseded
     _screen_hours(rows, keep & (periods.hour != WHOLE_DAY), context)
-    distinct, codes = np.unique(names.labels.astype(object), return_inverse=True)
-    frame = pd.DataFrame(
-        {
-            "station": pd.Categorical.from_codes(
-                codes.astype(np.int32)[names.codes[keep]], pd.Index(distinct, dtype=str)
-            ),
-            "date": periods.day[keep].astype("datetime64[s]"),
-            "hour": periods.hour[keep],
-            "value": rows.values.value[keep],
-            "censored": rows.values.censored[keep],
-        },
-        copy=False,
+    codes, places = np.unique(names.labels, return_inverse=True)
+    found = ObservationArrays(
+        codes.tolist(),
+        places.astype(np.int32)[names.codes],
+        periods.day,
+        periods.hour,
+        rows.values.value,
+        rows.values.censored,
     )
-    return _one_per_period(frame, None if rows.rank is None else rows.rank[keep], rows.halved)
+    rank = None if rows.rank is None else rows.rank[keep]
+    return _one_per_period(found if keep.all() else found[keep], rank, rows.halved)
 
 
 def _screen_hours(rows: ObservationRows, is_hour: Mask, context: Context) -> None:
@@ -165,38 +152,31 @@ def _screen_hours(rows: ObservationRows, is_hour: Mask, context: Context) -> Non
     value[faulty], rows.values.censored[faulty] = np.nan, False
 
 
-def _one_per_period(observations: pd.DataFrame, rank: Vector | None, halved: bool) -> pd.DataFrame:
+def _one_per_period(
+    found: ObservationArrays, rank: Vector | None, halved: bool
+) -> ObservationArrays:
     """Average the valid observations of the lowest rank within each station, date and hour."""
-    # One integer for each period: the station, then the day, and in five bits the hour.
-    slots = observations["date"].to_numpy().astype("datetime64[D]").astype(np.int64) * 32
-    slots += observations["hour"].to_numpy()
-    slots += observations["station"].cat.codes.to_numpy().astype(np.int64) << 32
-    ordered = np.sort(slots)
+    ordered = np.sort(found.periods())
     if (ordered[1:] != ordered[:-1]).all():
-        return observations
-    _, first, period = np.unique(slots, return_index=True, return_inverse=True)
-    value = observations["value"].to_numpy()
-    used = ~np.isnan(value)
+        return found
+    _, first, period = np.unique(found.periods(), return_index=True, return_inverse=True)
+    used = ~np.isnan(found.value)
     if rank is not None:
         best = np.full(len(first), np.inf)
         np.minimum.at(best, period[used], rank[used])
         used &= rank == best[period]
-    is_below = observations["censored"].to_numpy()
-    means = censored_means(period, len(first), np.where(used, value, np.nan), is_below, halved)
-    periods = observations[_PERIOD].iloc[first].reset_index(drop=True)
-    return periods.assign(value=means[0], censored=means[1])
+    values = np.where(used, found.value, np.nan)
+    value, censored = censored_means(period, len(first), values, found.censored, halved)
+    return replace(found[first], value=value, censored=censored)
 
 
-def _joined(frames: list[pd.DataFrame]) -> pd.DataFrame:
+def _joined(parts: list[ObservationArrays]) -> ObservationArrays:
     """The periods of a file's tables, of which a later one outranks an earlier one."""
-    if not frames:
-        return pd.DataFrame(columns=list(_TYPES)).astype(_TYPES)
-    if len(frames) == 1:
-        return frames[0]
-    names = {name for frame in frames for name in frame["station"].cat.categories}
-    stations = pd.CategoricalDtype(sorted(names))
-    periods = pd.concat([frame.astype({"station": stations}) for frame in frames])
-    return periods.drop_duplicates(_PERIOD, keep="last", ignore_index=True)
+    if len(parts) == 1:
+        return parts[0]
+    found = ObservationArrays.joined(parts)
+    _, from_the_end = np.unique(found.periods()[::-1], return_index=True)
+    return found[np.sort(len(found) - 1 - from_the_end)]
 
 
 def _common_keys(reports: Sequence[Report]) -> dict[str, str]:

@@ -3,12 +3,14 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cached_property
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import pandas as pd
 
 from hazefield.pipeline.base.errors import Problem
+from hazefield.pipeline.feeds.arrays import ObservationArrays
 from hazefield.pipeline.feeds.impossible import HourlyRange
 from hazefield.pipeline.spatial.stations import Station
 
@@ -42,31 +44,26 @@ class _AboutObservations:
 
 @dataclass(frozen=True)
 class ParsedObservations(_AboutObservations):
-    """A file's observations, each for the hour or the whole day that the file gives it.
+    """A file's observations: one for each station and the hour or whole day that the file gives."""
 
-    `periods` has one row per `station` (categorical), `date` and `hour`, with `value` and
-    `censored`. The hour is 0 to 23 on the local clock, `REPEATED_HOUR` or `WHOLE_DAY`.
-
-    Values are in µg/m³. NaN says that there is no valid value, which withdraws an earlier one.
-    A censored value is the detection limit that the observation was below, but see `halved`.
-    """
-
-    periods: pd.DataFrame
+    periods: ObservationArrays
 
 
 @dataclass(frozen=True)
 class Observations(_AboutObservations):
-    """A file's daily values, in µg/m³, with NaN and `censored` as in `ParsedObservations`.
+    """A file's `daily` values, one for each day and station and in that order.
 
-    `rows` has one row per `station` and `date`, with `value` and `censored`.
-
-    Sub-daily input also gives `hours`, laid out like `ParsedObservations.periods`, so that a day
-    split over several files can be joined. `rows` is then `daily_means(hours)`, and any daily
-    values of the same file, whose days are not in `hours`.
+    Sub-daily input also gives `hourly`, so that a day split over several files can be joined.
+    `daily` is then their means, and any daily values of the same file, whose days have no hours.
     """
 
-    rows: pd.DataFrame
-    hours: pd.DataFrame | None = None
+    daily: ObservationArrays
+    hourly: ObservationArrays | None = None
+
+    @cached_property
+    def rows(self) -> pd.DataFrame:
+        """`daily`, with the columns `station`, `date`, `value` and `censored`."""
+        return self.daily.frame().drop(columns="hour")
 
 
 class Sensor(NamedTuple):

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -67,11 +68,13 @@ def station_codes(table: Table, column: Column) -> Column:
     return codes.renamed(lambda text: "" if _is_garbled(text) else text)
 
 
+@lru_cache(maxsize=1 << 14)  # a feed's files name the same stations
 def _plain_code(text: str) -> str:
     """Without a spreadsheet's text guards, and with no-break spaces as the spaces they look."""
     return re.sub(r'^="(.*)"$|^\'(\d+)$', r"\1\2", re.sub("[\xa0\u202f]", " ", text))
 
 
+@lru_cache(maxsize=1 << 14)
 def _is_garbled(code: str) -> bool:
     return len(code) > 200 or bool(re.search(r"[\x00-\x1f\x7f]|^#(N/A|[A-Z/0]+[!?])$", code))
 

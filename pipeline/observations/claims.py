@@ -5,13 +5,15 @@ covariate's layer. A version is logged as its differences from the version befor
 carried by each later version of its file, up to the next entry for that item and date.
 """
 
+from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from hazefield.pipeline.base.arrays import Mask
+from hazefield.pipeline.base.arrays import Mask, Vector
 from hazefield.pipeline.base.hashing import digest
 
 KEY = ["date", "item"]
@@ -42,11 +44,34 @@ def claims_of(**columns: Any) -> pd.DataFrame:
     return frame[list(TYPES)].astype(TYPES).sort_values(KEY, ignore_index=True)
 
 
-def digest_of(claims: pd.DataFrame) -> str:
-    """A hash of what the claims say, whatever file they were read from."""
-    numbers = (claims[name].to_numpy().tobytes() for name in ("date", "censored", "halved"))
-    values = np.nan_to_num(claims["value"].to_numpy() + 0.0, nan=np.inf).tobytes()
-    return digest(claims["item"].tolist(), *numbers, values, b"".join(claims["detail"]))
+@dataclass(frozen=True)
+class ClaimArrays:
+    """The columns of `claims_of`, for the many small files that never need a frame."""
+
+    date: NDArray[np.datetime64]
+    item: NDArray[np.object_]
+    value: Vector
+    censored: Mask
+    halved: Mask
+    detail: NDArray[np.object_]
+
+    @classmethod
+    def of(cls, claims: pd.DataFrame) -> Self:
+        """From a frame with at least those columns."""
+        return cls(*(claims[name].to_numpy() for name in TYPES))
+
+    def __len__(self) -> int:
+        return len(self.date)
+
+    def frame(self) -> pd.DataFrame:
+        """As `claims_of` gives them, if they are in its order."""
+        return pd.DataFrame(vars(self)).astype(TYPES)
+
+    def digest(self) -> str:
+        """A hash of what the claims say, whatever file they were read from."""
+        numbers = (a.tobytes() for a in (self.date.astype("M8[s]"), self.censored, self.halved))
+        values = np.where(np.isnan(self.value), np.inf, self.value + 0.0).tobytes()
+        return digest(self.item.tolist(), *numbers, values, b"".join(self.detail.tolist()))
 
 
 def content_of(log: pd.DataFrame, version: int) -> pd.DataFrame:

@@ -1,14 +1,14 @@
 """Hours as a row of slots for each station and day, in which several files' hours are joined."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Self, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from hazefield.pipeline.base.arrays import Mask, Vector
+from hazefield.pipeline.base.arrays import Indices, Mask, Vector
+from hazefield.pipeline.feeds.arrays import ObservationArrays
 from hazefield.pipeline.feeds.clock import REPEATED_HOUR
 from hazefield.pipeline.observations.hourly import means_of_hours
 
@@ -20,45 +20,29 @@ Slots: TypeAlias = NDArray[np.void]
 """`[day, hour]` of `SLOT`, in µg/m³. A day's last is for the hour that a clock change repeats."""
 
 
-@dataclass(frozen=True)
-class DaySlots:
-    """The `slots` of each of `days`, whose entries are a station and a date."""
-
-    days: pd.MultiIndex
-    slots: Slots
-
-    @classmethod
-    def of(cls, hours: pd.DataFrame) -> Self:
-        """The hours of `Observations.hours`, with the days in the order of station and date."""
-        groups = hours.groupby(["station", "date"], observed=True)
-        keys = groups.size().index
-        slots = _blank(len(keys))
-        cells = groups.ngroup().to_numpy(), hours["hour"].to_numpy()
-        slots["stated"][cells] = True
-        for field in ("value", "censored"):
-            slots[field][cells] = hours[field].to_numpy()
-        return cls(station_days(keys.get_level_values(0), keys.get_level_values(1)), slots)
-
-    def with_gaps_stated(self, absent_days: pd.MultiIndex) -> "DaySlots":
-        """From each station's first hour to its last, state that an absent hour has no valid value.
-
-        `absent_days` are the days within those periods that have no hour at all, and are added.
-        """
-        stated = self.slots["stated"][:, :REPEATED_HOUR]
-        stations = self.days.get_level_values(0)
-        is_first, is_last = ~stations.duplicated(keep="first"), ~stations.duplicated(keep="last")
-        begun = stated.cumsum(axis=1).astype(bool) | ~is_first[:, None]
-        unended = stated[:, ::-1].cumsum(axis=1)[:, ::-1].astype(bool) | ~is_last[:, None]
-        gaps = absent_days[absent_days.get_level_values(0).isin(stations)]
-        slots = np.concatenate([self.slots, _blank(len(gaps))])
-        slots["stated"][: len(stated), :REPEATED_HOUR] = begun & unended
-        slots["stated"][len(stated) :] = True
-        return DaySlots(self.days.append([gaps]), slots)
+def slots_by_day(hours: ObservationArrays, station_days: Indices) -> Slots:
+    """The slots of those days, which are in order and numbered as the hours' own."""
+    slots = _blank(len(station_days))
+    cells = np.searchsorted(station_days, hours.station_days()), hours.hour
+    slots["stated"][cells] = True
+    slots["value"][cells], slots["censored"][cells] = hours.value, hours.censored
+    return slots
 
 
-def station_days(stations: "pd.Index[str]", dates: "pd.Index[pd.Timestamp]") -> pd.MultiIndex:
-    """The index of `DaySlots.days`, from a station code and a date for each entry."""
-    return pd.MultiIndex.from_arrays([stations.astype(str), dates.astype("datetime64[s]")])
+def state_gaps(slots: Slots, stations: NDArray[np.int32]) -> None:
+    """From each station's first hour to its last, state that an absent hour has no valid value.
+
+    The days are in order, each with its station's number. A day without any hour is all a gap.
+    """
+    stated = slots["stated"][:, :REPEATED_HOUR]
+    is_first, is_last = np.zeros((2, len(slots), 1), dtype=bool)
+    has_hours = np.flatnonzero(slots["stated"].any(axis=1))
+    for ends, order in ((is_first, has_hours), (is_last, has_hours[::-1])):
+        ends[order[np.unique(stations[order], return_index=True)[1]]] = True
+    begun = stated.cumsum(axis=1).astype(bool) | ~is_first
+    unended = stated[:, ::-1].cumsum(axis=1)[:, ::-1].astype(bool) | ~is_last
+    slots["stated"][:, :REPEATED_HOUR] = begun & unended
+    slots["stated"][np.setdiff1d(np.arange(len(slots)), has_hours)] = True
 
 
 def slots_of(stored: Iterable[bytes]) -> Slots:

@@ -1,58 +1,56 @@
 """One delivered file of observations: what it claims, and whether it was cut short."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import pandas as pd
 
 from hazefield.pipeline.base.arrays import Vector
+from hazefield.pipeline.feeds.arrays import ObservationArrays
+from hazefield.pipeline.feeds.censoring import censored_means
 from hazefield.pipeline.feeds.results import Observations
 from hazefield.pipeline.feeds.truncation import cut_short
-from hazefield.pipeline.observations.claims import KEY, claims_of
-from hazefield.pipeline.observations.day_slots import DaySlots, slots_of, station_days
-from hazefield.pipeline.observations.precedence import with_gaps_withdrawn
-
-DAYS_PER_BATCH = 20_000
+from hazefield.pipeline.observations.claims import KEY, ClaimArrays
+from hazefield.pipeline.observations.day_slots import SLOTS, slots_by_day, slots_of, state_gaps
 
 
-def claims_in(found: Observations, validated: bool) -> pd.DataFrame:
+def claims_in(found: Observations, validated: bool) -> ClaimArrays:
     """A claim for each station and day. A validated file also claims that its gaps are empty."""
-    rows = with_gaps_withdrawn(found.rows) if validated else found.rows
-    parts = []
-    if found.hours is not None and len(found.hours):
-        days = _days_of(rows)
-        absent = days[~days.isin(_days_of(found.rows))]
-        for batch in _batches(found.hours):
-            said = batch.with_gaps_stated(absent) if validated else batch
-            stations = said.days.get_level_values(0)
-            part = claims_of(
-                date=said.days.get_level_values(1),
-                item=stations,
-                value=pd.DataFrame(said.slots["value"]).mean(axis=1).to_numpy(),
-                halved=stations.isin(found.halved),
-                detail=[slots.tobytes() for slots in said.slots],
-            )
-            parts.append(part)
-        rows = rows[~days.isin(pd.MultiIndex.from_frame(pd.concat(parts)[["item", "date"]]))]
+    days = _with_gaps_withdrawn(found.daily) if validated else found.daily
+    halved, censored = days.is_of(found.halved), days.censored.copy()
     # A censored value is stored as its limit, of which the model takes half.
-    halved = rows["censored"] & rows["station"].isin(found.halved)
-    value = rows["value"].mask(halved, 2 * rows["value"])
-    daily = claims_of(
-        date=rows["date"], item=rows["station"], value=value, censored=rows["censored"]
-    )
-    return pd.concat([daily, *parts]).sort_values(KEY, ignore_index=True) if parts else daily
+    value = np.where(censored & halved, 2 * days.value, days.value)
+    detail, is_hourly = np.full(len(days), b"", dtype=object), np.zeros(len(days), dtype=bool)
+    if hours := found.hourly:
+        numbers = days.station_days()
+        is_hourly[np.searchsorted(numbers, hours.station_days())] = True
+        if validated:
+            is_gap = ~np.isin(numbers, found.daily.station_days())
+            is_hourly |= is_gap & days.is_of(set(hours.reporting()))
+        slots = slots_by_day(hours, numbers[is_hourly])
+        if validated:
+            state_gaps(slots, days.station[is_hourly])
+        given = slots["value"].ravel(), slots["censored"].ravel()
+        of_day = np.arange(len(slots)).repeat(SLOTS)
+        value[is_hourly], _ = censored_means(of_day, len(slots), *given, halved[is_hourly][of_day])
+        detail[is_hourly], censored[is_hourly] = [row.tobytes() for row in slots], False
+    return ClaimArrays(days.day, days.stations(), value, censored, halved & is_hourly, detail)
 
 
-def _days_of(rows: pd.DataFrame) -> pd.MultiIndex:
-    return station_days(pd.Index(rows["station"]), pd.Index(rows["date"]))
+def _with_gaps_withdrawn(days: ObservationArrays) -> ObservationArrays:
+    """The days, and an empty one for each that a station skips between its first and its last.
 
-
-def _batches(table: pd.DataFrame) -> Iterator[DaySlots]:
-    """Whole stations, few enough at a time to bound the memory."""
-    codes = table["station"].cat.codes.to_numpy().astype(np.int32)
-    batches = (np.bincount(codes).cumsum() // (24 * DAYS_PER_BATCH)).astype(np.int32)[codes]
-    for batch in np.flatnonzero(np.bincount(batches)):
-        yield DaySlots.of(table[batches == batch])
+    A validated file is the last word on those days, so its gaps withdraw provisional values.
+    """
+    numbers, stride = days.station_days(), len(days.codes)
+    first = numbers[np.unique(days.station, return_index=True)[1]]
+    last = numbers[::-1][np.unique(days.station[::-1], return_index=True)[1]]
+    if len(days) == ((last - first) // max(stride, 1) + 1).sum():
+        return days
+    spans = [np.arange(start, end + 1, stride) for start, end in zip(first, last, strict=True)]
+    every = np.sort(np.concatenate(spans))
+    value, censored = np.full(len(every), np.nan), np.zeros(len(every), dtype=bool)
+    stated = np.searchsorted(every, numbers)
+    value[stated], censored[stated] = days.value, days.censored
+    return ObservationArrays.of_days(days.codes, every, value, censored)
 
 
 def cut_observation(

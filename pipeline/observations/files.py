@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from hazefield.pipeline.base.days import HOURS_NEEDED
 from hazefield.pipeline.config.feeds import FeedSettings
 from hazefield.pipeline.feeds.formats.shared import Request
@@ -9,6 +11,8 @@ from hazefield.pipeline.feeds.observations import parse_observations
 from hazefield.pipeline.feeds.results import Context, Observations, Sensor
 from hazefield.pipeline.observations.hourly import days_and_hours
 from hazefield.pipeline.spatial.stations import Station
+
+HOURLY_NOTE = f"a daily mean needs {HOURS_NEEDED} valid hours"
 
 
 def read_observations(
@@ -25,19 +29,19 @@ def read_observations(
     formats need. A bad row becomes a problem of the result, and an unusable file a `FileError`.
     """
     parsed = parse_observations(raw, file, Request(feed, context, stations, sensors))
-    rows, hours = days_and_hours(parsed.periods, parsed.halved)
+    days, hours = days_and_hours(parsed.periods, parsed.halved)
     notes = list(parsed.notes)
     if hours is not None:
-        notes.append(f"a daily mean needs {HOURS_NEEDED} valid hours")
-        if rows["value"].isna().all():
+        notes.append(HOURLY_NOTE)
+        if np.isnan(days.value).all():
             notes.append("no day in this file has that many")
-    if rows["censored"].any():
+    if days.censored.any():
         notes.append("some values are below the detection limit, and marked as censored")
-    if rows.empty:
+    if not len(days):
         notes.append("it holds no readings")
     return Observations(
-        rows=rows,
-        hours=hours,
+        daily=days,
+        hourly=hours,
         notes=notes,
         problems=parsed.problems,
         stations=parsed.stations,

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
 KEY = ["date", "station"]
@@ -34,26 +33,6 @@ def winners(stated: pd.DataFrame, feeds: Sequence[RankedFeed]) -> pd.DataFrame:
     rows = rows[rows["validated"] | rows["value"].notna()]
     rows = rows.sort_values("rank", kind="stable").drop_duplicates(KEY)
     return rows[rows["value"].notna()].drop(columns="rank")
-
-
-def with_gaps_withdrawn(rows: pd.DataFrame) -> pd.DataFrame:
-    """The rows, and an empty one for each day that a station skips between its first and last.
-
-    A validated file is the last word on those days, so its gaps withdraw provisional values.
-    """
-    if rows.empty:
-        return rows
-    extents = rows.groupby("station")["date"].agg(["min", "max"])
-    lengths = (extents["max"] - extents["min"]).dt.days.to_numpy() + 1
-    offsets = np.concatenate([np.arange(length) for length in lengths]).astype("timedelta64[D]")
-    every_day = pd.DataFrame(
-        {
-            "station": extents.index.repeat(lengths),
-            "date": extents["min"].to_numpy().repeat(lengths) + offsets,
-        }
-    )
-    filled = every_day.merge(rows, on=KEY, how="left")
-    return filled.assign(censored=filled["censored"].eq(True))
 
 
 def differences(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:

@@ -25,7 +25,7 @@ def own_stations_document(feed: int) -> str:
 
 def said_of_stations(found: Observations) -> Said | None:
     """As JSON: the `stations` that the file places, all whom it has `named`, and `instruments`."""
-    reporting = set(found.rows["station"].unique())
+    reporting = set(found.daily.reporting())
     # A position that was borrowed from the station list goes when the list drops it.
     named = {row.station for row in found.stations} | (reporting if found.uses_stations else set())
     said = {

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 from hazefield import __version__
@@ -21,9 +22,9 @@ from hazefield.storage.leases import LeaseLostError
 from hazefield.workers.ingest import versions
 from hazefield.workers.ingest.sources import (
     Source,
+    Writers,
     as_text,
     digest_of,
-    is_being_written,
     label_of,
     signature_of,
 )
@@ -49,7 +50,7 @@ class Arrival:
     problems: list[Problem] = field(default_factory=list)
     uses_lookup: bool = False
 
-    @property
+    @cached_property
     def label(self) -> str:
         """Its name in messages."""
         return label_of(self.path, self.work.project.file.parent)
@@ -63,19 +64,29 @@ class Arrival:
     @contextmanager
     def storing(self, content: Content) -> Iterator[tuple[Transaction, FileVersion | None]]:
         """Commit the file's new version, if it is one, together with what the caller adds."""
+        digests = self.digests()
+        with self.work.committing() as transaction:
+            version = self.record(transaction, content, digests)
+            yield transaction, version
+        self.tell_of(version)
+
+    def digests(self) -> set[str]:
+        """Those of its bytes, packed or not, once they have been read and are still the same."""
         digests = {self.digest, self._unpacked_digest()}
         if signature_of(self.path) != self.signature:
             raise StillChangingError
-        readers = [_reader(self.source, False, uses) for uses in (False, True)]
-        with self.work.committing() as transaction:
-            version = versions.record(
-                transaction,
-                self._recorded(transaction, unreadable=False),
-                content,
-                digests,
-                readers,
-            )
-            yield transaction, version
+        return digests
+
+    def record(
+        self, transaction: Transaction, content: Content, digests: set[str]
+    ) -> FileVersion | None:
+        """Store the file's new version, if it is one."""
+        version = self._recorded(transaction, unreadable=False)
+        readers = [version.reader, _reader(self.source, False, True)]
+        return versions.record(transaction, version, content, digests, readers)
+
+    def tell_of(self, version: FileVersion | None) -> None:
+        """Say what became of the version, and what was wrong in it."""
         if version and version.why and (version.state != "held" or version.is_copy):
             remedy = versions.command("accept", self.label)
             uses = f"; {remedy} would use it" if version.is_copy or version.state != "used" else ""
@@ -102,13 +113,14 @@ class Arrival:
             number=file,
             signature=self.signature,
             digest=self.digest,
-            reader=_reader(self.source, unreadable, self.uses_lookup),
+            reader=_rules_and_reader(self.source, unreadable, self.uses_lookup),
             unreadable=unreadable,
             problems=[as_text(str(problem)) for problem in self.problems],
             due=project.today() + DAY * wait if wait else None,
         )
         files.save(transaction, record)
-        last, number = file_versions.newest(transaction, file), transaction.next_number()
+        last = file_versions.newest(transaction, file) if self.number else None
+        number = transaction.next_number()
         return FileVersion(
             number=number,
             source=self.source.key,
@@ -142,31 +154,37 @@ def read_changed(work: Work, source: Source, read: Reader, deadline: float) -> b
     """Call `read` on each new or changed file. Returns whether the pattern names any file."""
     with work.project.database.reading() as transaction:
         known = {row.name: row for row in files.of_source(transaction, source.key)}
-    present = source.files(work.project.file.parent)
+    present, writers = source.files(work.project.file.parent), Writers()
     for name, path in present.items():
         row = known.get(name)
         arrival = Arrival(work, source, path, name, row.number if row else None)
-        try:
-            if _is_new(arrival, row, deadline):
+        with refusing(arrival):
+            if _is_new(arrival, row, writers, deadline):
                 work.progress(arrival.label)
                 read(arrival)
-        except StillChangingError:
-            work.tell(f"{path} is still being written, and will be read later.")
-        except FileError as error:
-            arrival.refuse(error.problem)
-        except (InputError, DatabaseError, LeaseLostError):
-            raise
-        except Exception as error:
-            if path.exists():
-                arrival.refuse(_failure(arrival, error))
     if gone := [n for n, row in known.items() if n not in present and row.problems]:
         with work.committing() as transaction:
             files.forget_problems(transaction, source.key, gone)
     return bool(present)
 
 
-def _failure(arrival: Arrival, error: Exception) -> Problem:
+@contextmanager
+def refusing(arrival: Arrival) -> Iterator[None]:
     """Whatever one file does to its reader, the other files are read."""
+    try:
+        yield
+    except StillChangingError:
+        arrival.work.tell(f"{arrival.path} is still being written, and will be read later.")
+    except FileError as error:
+        arrival.refuse(error.problem)
+    except (InputError, DatabaseError, LeaseLostError):
+        raise
+    except Exception as error:
+        if arrival.path.exists():
+            arrival.refuse(_failure(arrival, error))
+
+
+def _failure(arrival: Arrival, error: Exception) -> Problem:
     if isinstance(error, MemoryError):
         return Problem(arrival.label, None, "it does not fit in memory", "Split it, by year say", 1)
     if isinstance(error, PermissionError):
@@ -214,12 +232,20 @@ def _reader(source: Source, unreadable: bool, uses_lookup: bool) -> str:
     return digest(source.reader, lookup, __version__ if unreadable else None)
 
 
-def _is_new(arrival: Arrival, known: Row | None, deadline: float) -> bool:
+def _rules_and_reader(source: Source, unreadable: bool, uses_lookup: bool) -> str:
+    reader = _reader(source, unreadable, uses_lookup)
+    return f"{source.rules} {reader}" if source.rules else reader
+
+
+def _is_new(arrival: Arrival, known: Row | None, writers: Writers, deadline: float) -> bool:
     """Whether the file must be read. If so, the arrival gets its signature and its digest."""
     work, source, path = arrival.work, arrival.source, arrival.path
     if known and (
         (known.due and known.due <= work.project.today())
-        or all(known.reader != _reader(source, known.unreadable, uses) for uses in (False, True))
+        or all(
+            known.reader != _rules_and_reader(source, known.unreadable, uses)
+            for uses in (False, True)
+        )
     ):
         known = None
     arrival.signature = signature_of(path)
@@ -227,7 +253,7 @@ def _is_new(arrival: Arrival, known: Row | None, deadline: float) -> bool:
         return False
     if source.has_tables:
         limits.check(arrival.label, path.stat().st_size, limits.BYTES, "bytes")
-    while is_being_written(path):
+    while writers.are_at(path):
         if time.monotonic() > deadline:
             raise StillChangingError
         time.sleep(0.1)

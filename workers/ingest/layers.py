@@ -9,7 +9,7 @@ import pandas as pd
 
 from hazefield.pipeline.covariates.layers import ByStation, Layer, LayerKey, Source, dump_layer
 from hazefield.pipeline.covariates.lookup import REACH
-from hazefield.pipeline.observations.claims import KEY, by_rank, claims_of, in_force
+from hazefield.pipeline.observations.claims import KEY, ClaimArrays, by_rank, claims_of, in_force
 from hazefield.storage import claims, documents, file_versions, layers
 from hazefield.storage.database import Transaction
 from hazefield.storage.ledger import NO_DAY
@@ -26,14 +26,15 @@ def keep(work: Work, *found: Layer) -> None:
             documents.put_blob(transaction, its, content)
 
 
-def layer_claims(found: Mapping[LayerKey, str]) -> pd.DataFrame:
+def layer_claims(found: Mapping[LayerKey, str]) -> ClaimArrays:
     """From the digests of a file's layers. A number of each serves to find it under a new date."""
-    return claims_of(
+    frame = claims_of(
         date=np.array([key.day or NO_DAY for key in found], "datetime64[D]"),
         item=[key.name for key in found],
         value=[int(its[:12], 16) for its in found.values()],
         detail=[its.encode() for its in found.values()],
     )
+    return ClaimArrays.of(frame)
 
 
 def settle_layers(work: Work, source: str, kind: Source) -> None:

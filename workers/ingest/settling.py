@@ -20,7 +20,8 @@ from hazefield.storage.ledger import NO_DAY
 from hazefield.workers.scheduling import marking, spoiled_fits
 from hazefield.workers.work import Work
 
-DAYS_AT_ONCE = 31
+DAYS_AT_ONCE, MOST_DAYS_AT_ONCE = 31, 366
+CLAIMS_AT_ONCE = 20_000
 FEED_KEY = ["feed", "date", "station"]
 
 
@@ -66,19 +67,24 @@ def cause_of(waiting: Sequence[Row]) -> str:
 
 
 def settle_feeds(work: Work, settings: Settings) -> None:
-    """A month at a time, oldest first, since each day is judged by those before it."""
+    """Oldest first, since each day is judged by those before it."""
+    at_once = DAYS_AT_ONCE
     while waiting_days(work, claims.FEEDS):
         with work.committing() as transaction:
-            if waiting := claims.take_unsettled(transaction, claims.FEEDS, DAYS_AT_ONCE):
+            if waiting := claims.take_unsettled(transaction, claims.FEEDS, at_once):
                 work.progress(f"observations from {waiting[0].day}")
-                _settle(transaction, settings, waiting, work.project.clock())
+                count = _settle(transaction, settings, waiting, work.project.clock())
+                # Each batch has a fixed cost, so a small network takes more days at a time.
+                fitting = CLAIMS_AT_ONCE * len(waiting) // max(count, 1)
+                at_once = max(DAYS_AT_ONCE, min(fitting, 4 * at_once, MOST_DAYS_AT_ONCE))
             if not claims.is_unsettled(transaction, claims.FEEDS):
                 claims.take_unsettled(transaction, claims.RECODED, 1)
 
 
 def _settle(
     transaction: Transaction, settings: Settings, waiting: Sequence[Row], now: float
-) -> None:
+) -> int:
+    """Returns how many claims stand on those days."""
     first, last, cause = waiting[0].day, waiting[-1].day, cause_of(waiting)
     sources, directory = feed_sources(transaction), documents.read_directory(transaction)
     versions = file_versions.reaching(transaction, sources, first, last)
@@ -86,8 +92,9 @@ def _settle(
     ours = ours.assign(
         feed=ours["source"].map(sources).astype("int64"), is_accepted=ours["verdict"] == "accepted"
     )
+    standing = standing_claims(transaction, ours, first, last)
     values, holds = settle(
-        standing_claims(transaction, ours, first, last),
+        standing,
         observations.last_days_before(transaction, first, RECENT_DAYS),
         observations.ranked_feeds(transaction),
         settings,
@@ -100,7 +107,7 @@ def _settle(
         observations.feeds_word(stated), values.rename(columns={"item": "station"})
     )
     if changed.empty:
-        return
+        return len(standing)
     # What has only gone from an alias to its station is not taken back.
     own = changed[~changed["station"].isin(directory.aliases.keys())]
     ranks = versions.set_index("version")["rank"]
@@ -110,6 +117,7 @@ def _settle(
         observations.add(transaction, changed[changed["feed"] == feed], change, feed)
     marking.mark_after(transaction, changed["date"].drop_duplicates().dt.date)
     _unsettle_next(transaction, sources, last, cause)
+    return len(standing)
 
 
 def _differences(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 import glob
 import hashlib
+import math
 import os
 import re
 import sys
@@ -23,7 +24,8 @@ TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
 class Source:
     """Files that are read in one way. A change of `reader` has them all read again.
 
-    A change of `lookup` does so only for those that used it, or that could not be read.
+    A change of `lookup` does so only for those that used it, or that could not be read. A rise of
+    `rules` has all read again, but unlike a new `reader` takes back nothing that they said before.
     """
 
     key: str
@@ -32,6 +34,7 @@ class Source:
     lookup: str = ""
     more_patterns: Sequence[str] = ()
     has_tables: bool = False  # which are read whole, and so must not be too large
+    rules: int = 0
 
     def files(self, folder: Path) -> dict[str, Path]:
         """By name. One whose name an earlier pattern has taken is named with its own pattern."""
@@ -83,12 +86,25 @@ def digest_of(path: Path) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
-def is_being_written(path: Path) -> bool:
-    """A text file that stops mid-line must be quiet for longer, and open for writing nowhere."""
-    quiet = abs(time.time() - path.stat().st_mtime)
-    if quiet < QUIET_SECONDS:
-        return True
-    return stops_mid_line(path) and (quiet < QUIET_SECONDS_MID_LINE or _is_open_for_writing(path))
+class Writers:
+    """Tells whether a file is still being written."""
+
+    def __init__(self) -> None:
+        self._open: set[str] = set()
+        self._looked = -math.inf
+
+    def are_at(self, path: Path) -> bool:
+        """A text file that stops mid-line must be quiet for longer, and open to no writer."""
+        quiet = abs(time.time() - path.stat().st_mtime)
+        if quiet < QUIET_SECONDS:
+            return True
+        return stops_mid_line(path) and (quiet < QUIET_SECONDS_MID_LINE or self._have_open(path))
+
+    def _have_open(self, path: Path) -> bool:
+        # A look takes as long as ten small files, and whoever wrote this one opened it long before.
+        if time.monotonic() > self._looked + QUIET_SECONDS:
+            self._open, self._looked = _open_for_writing(), time.monotonic()
+        return os.path.realpath(path) in self._open
 
 
 def stops_mid_line(path: Path) -> bool:
@@ -100,13 +116,10 @@ def stops_mid_line(path: Path) -> bool:
         return not stream.read().rstrip(b"\0").endswith((b"\n", b"\r"))
 
 
-def _is_open_for_writing(path: Path) -> bool:
+def _open_for_writing() -> set[str]:
     """Only on Linux does psutil give the mode in which a file is open."""
-    if sys.platform != "linux":
-        return False
-    real = os.path.realpath(path)
-    for process in psutil.process_iter():
+    found: set[str] = set()
+    for process in psutil.process_iter() if sys.platform == "linux" else ():
         with suppress(psutil.Error):
-            if any(f.path == real and f.mode != "r" for f in process.open_files()):
-                return True
-    return False
+            found.update(file.path for file in process.open_files() if file.mode != "r")
+    return found

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from hazefield.pipeline.base.hashing import digest
-from hazefield.pipeline.observations.claims import Kind, claims_of, content_of, digest_of, entries
+from hazefield.pipeline.observations.claims import ClaimArrays, Kind, claims_of, content_of, entries
 from hazefield.pipeline.observations.rewrites import Rewrite, judge_rewrite, rolls_on
 from hazefield.storage import claims, documents, file_versions
 from hazefield.storage.database import Row, Transaction
@@ -24,7 +25,7 @@ READ: tuple[State, ...] = ("used", "held", "withdrawn", "replaced")
 class Content:
     """What a file was found to say."""
 
-    claims: pd.DataFrame = field(default_factory=claims_of)
+    claims: ClaimArrays = field(default_factory=lambda: ClaimArrays.of(claims_of()))
     said: Any = None  # whatever else, as JSON
     pollutant: str | None = None  # of the project, if the claims are observations
     held: str | None = None  # why none of it can be true
@@ -63,10 +64,10 @@ def record(
 
     `digests` are those of its bytes, packed or not, and `readers` stand for the present keys.
     """
-    reading = digest(digest_of(content.claims), content.said, content.pollutant)
-    last = file_versions.newest(transaction, version.file, READ)
+    reading = digest(content.claims.digest(), content.said, content.pollutant)
+    last = file_versions.newest(transaction, version.file, READ) if version.ordinal > 1 else None
     is_reread = bool(last and last.digest in digests)
-    is_last = last == file_versions.newest(transaction, version.file)
+    is_last = bool(last and last.ordinal == version.ordinal - 1)
     if last and is_last and last.reading == reading and (is_reread or last.state != "held"):
         file_versions.amend(transaction, last.number, digest=version.digest, reader=version.reader)
         return None
@@ -83,7 +84,14 @@ def record(
     if content.held and version.state == "used" and not version.is_copy:
         version = replace(version, state="held", why=content.held)
     new_keys = bool(last and last.reader not in readers and is_feed(version.source))
-    version = _log_claims(transaction, version, content.claims, last, new_keys, is_reread)
+    if last:
+        after = content.claims.frame()
+        version = _log_changes(transaction, version, after, last, new_keys, is_reread)
+    else:
+        kinds = [int(Kind.SAID)] * len(content.claims)
+        claims.add(transaction, version.file, version.number, content.claims, kinds)
+        unsettle(transaction, version.source, days := _days(content.claims.date), version.label)
+        version = _spanning(version, days)
     file_versions.add(transaction, version)
     return version
 
@@ -147,16 +155,16 @@ def days_claimed(transaction: Transaction, version: Row) -> list[date]:
     return claims.days_of(transaction, version.file, version.first_day, version.last_day)
 
 
-def _log_claims(
+def _log_changes(
     transaction: Transaction,
     version: FileVersion,
     after: pd.DataFrame,
-    last: Row | None,
+    last: Row,
     new_keys: bool,
     is_reread: bool,
 ) -> FileVersion:
     """The log is kept against the last version, but a rewrite is judged against the last used."""
-    base = last and file_versions.newest(transaction, version.file, ["used"])
+    base = file_versions.newest(transaction, version.file, ["used"])
     previous = before = mistakes = after[:0].assign(kind=0)
     if spans := [(v.first_day, v.last_day) for v in (last, base) if v and v.first_day]:
         log = claims.log(transaction, [version.file], min(spans)[0], max(end for _, end in spans))
@@ -175,14 +183,18 @@ def _log_claims(
         if is_feed(version.source) or not is_reread:
             version = _with_note(transaction, version, base, rewrite)
     logged = entries(after, previous, mistakes)
-    claims.add(transaction, version.file, version.number, logged)
+    kinds = logged["kind"].tolist()
+    claims.add(transaction, version.file, version.number, ClaimArrays.of(logged), kinds)
     dates = pd.concat([after["date"], logged["date"]])
     # What it repeats may have come with a version that does not count.
-    is_plain = last is None or (last == base and last.pollutant == version.pollutant)
+    is_plain = last == base and last.pollutant == version.pollutant
     days = _days(logged["date"] if is_plain else dates)
     unsettle(transaction, version.source, days, version.label)
-    span = _days(dates)
-    return replace(version, first_day=span[0], last_day=span[-1]) if span else version
+    return _spanning(version, _days(dates))
+
+
+def _spanning(version: FileVersion, days: Sequence[date]) -> FileVersion:
+    return replace(version, first_day=days[0], last_day=days[-1]) if days else version
 
 
 def _content(log: pd.DataFrame, version: Row | None) -> pd.DataFrame:
@@ -192,8 +204,8 @@ def _content(log: pd.DataFrame, version: Row | None) -> pd.DataFrame:
     return content_of(log[log["date"].between(first, last)], version.number)
 
 
-def _days(dates: "pd.Series[pd.Timestamp]") -> list[date]:
-    days: list[date] = np.unique(dates.to_numpy().astype("datetime64[D]")).tolist()
+def _days(dates: ArrayLike) -> list[date]:
+    days: list[date] = np.unique(np.asarray(dates).astype("datetime64[D]")).tolist()
     return days
 
 

@@ -11,10 +11,12 @@ from hazefield.pipeline.config.settings import Settings
 from hazefield.pipeline.observations.instruments import calibration_notes
 from hazefield.pipeline.spatial.stations import Station, StationList
 from hazefield.storage import documents
+from hazefield.storage.database import Transaction
 from hazefield.workers.alerting.held import watch_held
 from hazefield.workers.downloads import schedule
 from hazefield.workers.ingest import covariates, feeds, geography, grid, settling, stations, zones
 from hazefield.workers.ingest import settings as project_file
+from hazefield.workers.ingest.feed_notes import has_given_hours
 from hazefield.workers.project import claim_home
 from hazefield.workers.repairs import repair_when_due
 from hazefield.workers.scheduling import readiness
@@ -83,6 +85,7 @@ def ingest(work: Work, patience: float) -> list[str]:
     obstacles = list(dict.fromkeys(obstacles))
     with work.committing() as transaction:
         strays += station_notes(documents.read_stations(transaction), settings)
+        strays += _zone_notes(transaction, settings, work.project.settings)
         readiness.refresh_extent(transaction)
         schedule.mark_if_due(transaction, settings, work.project.clock())
         sources = _sources(settings, numbers)
@@ -108,6 +111,18 @@ def station_notes(rows: Sequence[Station], settings: Settings) -> list[str]:
             if name not in stations.directory
         ]
     )
+
+
+def _zone_notes(transaction: Transaction, settings: Settings, opened: Settings) -> list[str]:
+    """Settings that were stored have lost a `timezone` of UTC, which the `opened` ones have not."""
+    if "timezone" in settings.model_fields_set | opened.model_fields_set:
+        return []
+    if not any(has_given_hours(transaction, key) for key in settling.feed_sources(transaction)):
+        return []
+    return [
+        "The feeds give hours, and the project file has no `timezone`, so days run from midnight "
+        'in UTC. Add your own at its top, such as timezone = "Europe/Rome".'
+    ]
 
 
 def _sources(settings: Settings, numbers: list[int]) -> list[str]:

@@ -9,7 +9,7 @@ from hazefield.pipeline.base.pollutants import names_by_code
 from hazefield.pipeline.base.words import folded, key, keys
 from hazefield.pipeline.feeds import pollutants
 from hazefield.pipeline.feeds.formats.shared import Request
-from hazefield.pipeline.feeds.headers import Roles, candidates
+from hazefield.pipeline.feeds.headers import Roles
 from hazefield.pipeline.feeds.numbers import is_missing
 from hazefield.pipeline.feeds.report import listed, quoted
 from hazefield.pipeline.feeds.substance_names import (
@@ -46,10 +46,13 @@ def wanted_rows(
     """The rows to read, the position of any column that names their pollutant, and that."""
     wanted, label = request.context.pollutant, request.feed.pollutant_label
     position = roles.position(table, "pollutant")
+    taken = {
+        n for role in ("station", "date", "value") for n in roles.positions(table.header, role)
+    }
+    free = [n for n in table.unused() if n not in taken]
     if position is None:
-        free = (n for n in table.unused() if not _has_a_role(table, n, roles))
         position = next((n for n in free if _holds_substances(table, n)), None)
-    table = _means(table, roles)
+    table = _means(table, free)
     if position is None:
         return table, None, wanted
     column = table.at(position)
@@ -74,11 +77,6 @@ def named_in(table: Table, texts: Iterable[str], wanted: str | None) -> str | No
     return pollutants.choose(table, names, wanted, remedy=remedy) if names else wanted
 
 
-def _has_a_role(table: Table, position: int, roles: Roles) -> bool:
-    is_station = candidates([table.header[position]], "station")
-    return bool(is_station) or table.header[position] in roles.chosen.values()
-
-
 def _holds_substances(table: Table, position: int) -> bool:
     """Whether every row speaks of a substance here, or most have a word and some are like `O3`."""
     words = table.words(position)
@@ -90,14 +88,14 @@ def _holds_substances(table: Table, position: int) -> bool:
     return all(map(substance_of, column.distinct()))
 
 
-def _means(table: Table, roles: Roles) -> Table:
+def _means(table: Table, free: list[int]) -> Table:
     """Without the rows that a column calls a maximum or the like."""
-    for position in table.unused():
+    for position in free:
         labels = table.words(position)
         others = list(filter(is_other_statistic, labels))
         if not others or any(key(text) not in MEANS for text in labels if text not in others):
             continue
-        if len(labels) < len(table.distinct(position)) or _has_a_role(table, position, roles):
+        if len(labels) < len(table.distinct(position)):
             continue
         column = table.at(position)
         if len(others) == len(labels):

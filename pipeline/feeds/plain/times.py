@@ -109,9 +109,9 @@ def _daily_rows(
     wall = np.unique(stamps.wall[~np.isnat(stamps.wall)])
     if marks == "day" or (len(wall) > 1 and len(set(clock.seconds_of_day(wall))) == 1):
         return np.ones(len(series), dtype=bool)
-    if len(wall) == 1 and marks:  # one file for each hour
-        return np.zeros(len(series), dtype=bool)
-    if len(wall) == 1 and not clock.at_day_boundary(wall)[0]:
+    if len(wall) == 1 and (marks or clock.at_day_boundary(wall)[0]):
+        return np.full(len(series), not marks)  # with `marks`, one file for each hour
+    if len(wall) == 1:
         raise table.error(
             f"every row is stamped {wall[0]}, which could be an hour or the whole day",
             'Set the feed\'s `stamps` to "day", or to "start" or "end" for hours',

@@ -76,7 +76,7 @@ def _lines(text: str, file: str) -> Iterator[list[str]]:
 
 def _heading(lines: list[str], stated: str | None, file: str, wanted: Wanted) -> _Heading:
     """Split by the separator that reveals the surest header, and of those the widest."""
-    trials = []
+    trials: list[_Heading] = []
     for separator in stated or _SEPARATORS:
         if separator == " " and any(trial.score > 1 for trial in trials):
             break  # the words of a title or of one long name may look like a better header

@@ -60,11 +60,12 @@ class Column:
 
     def distinct(self) -> Iterator[str]:
         """The labels, which are far fewer than the rows."""
-        return iter(self.labels)
+        labels: list[str] = self.labels.tolist()
+        return iter(labels)
 
     def map(self, function: Callable[[str], object], dtype: DTypeLike) -> NDArray[Any]:
         """The function's value for each row. It is called once for each label."""
-        return np.fromiter(map(function, self.labels), dtype, len(self.labels))[self.codes]
+        return np.fromiter(map(function, self.labels.tolist()), dtype, len(self.labels))[self.codes]
 
     def matches(self, test: Callable[[str], object]) -> Mask:
         """The rows whose text passes the test."""
@@ -72,7 +73,7 @@ class Column:
 
     def renamed(self, function: Callable[[str], str]) -> "Column":
         """The column with the function applied to each text."""
-        return Column(self.codes, texts([function(label) for label in self.labels]), self.name)
+        return Column(self.codes, texts(list(map(function, self.labels.tolist()))), self.name)
 
     def joined(self, other: "Column", between: str) -> "Column":
         """Each row's text, then `between`, then its text in `other`."""
@@ -195,7 +196,8 @@ class Table:
     def words(self, position: int) -> list[str]:
         """The different cells of a column that are neither empty nor start like a number."""
         codes = self.cells[:, position]
-        return list(dict.fromkeys(self.pool[np.unique(codes[self._is_word[codes]])].tolist()))
+        codes = codes[self._is_word[codes]]
+        return list(dict.fromkeys(self.pool[np.unique(codes)].tolist())) if len(codes) else []
 
     @cached_property
     def _is_word(self) -> Mask:

@@ -31,7 +31,7 @@ def test_spains_hours_end_at_their_number(read):
     assert found.rows.iloc[:, :3].astype(str).to_numpy().tolist() == [
         ["28079004", "2024-03-13", "49.0"]
     ]
-    assert found.hours["hour"].tolist() == list(range(24))
+    assert found.hourly.frame()["hour"].tolist() == list(range(24))
 
 
 @pytest.mark.parametrize(
@@ -52,7 +52,9 @@ def test_spains_hours_end_at_their_number(read):
 def test_spellings_of_the_hours(read, names):
     cells = ",".join(map(str, range(24)))
     found = read(f"station,date,{','.join(names)},Mean,Max\nA,13.03.2024,{cells},11.5,23\n")
-    assert found.hours[["hour", "value"]].to_numpy().tolist() == [[n, n] for n in range(24)]
+    assert found.hourly.frame()[["hour", "value"]].to_numpy().tolist() == [
+        [n, n] for n in range(24)
+    ]
     assert (found.rows["date"].dt.day.tolist(), found.problems) == ([13], [])
 
 

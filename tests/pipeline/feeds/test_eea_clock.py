@@ -47,8 +47,8 @@ def civil_day(day, clock, point="IT/SPO.IT1A", verification=3, delivered=PROMPT,
 )
 def test_each_hour_keeps_its_place_in_the_civil_day(read, day, hours, clock, keys):
     result = read(HEADER + civil_day(day, clock, **keys), zone=ROME)
-    assert set(result.hours["date"]) == {pd.Timestamp(day)}
-    assert result.hours.sort_values("value")["hour"].tolist() == list(hours)
+    assert set(result.hourly.frame()["date"]) == {pd.Timestamp(day)}
+    assert result.hourly.frame().sort_values("value")["hour"].tolist() == list(hours)
     assert (result.rows["value"].tolist(), result.problems) == ([(len(hours) + 1) / 2], [])
 
 

@@ -13,10 +13,10 @@ from hazefield.pipeline.feeds.results import Context
 from hazefield.pipeline.feeds.station_covariates import read_station_covariates
 from hazefield.pipeline.feeds.stations import read_stations
 from hazefield.pipeline.observations.files import read_observations
-from hazefield.pipeline.observations.hourly import daily_means
 from hazefield.pipeline.spatial.aliases import joined
 from hazefield.pipeline.spatial.directory import Directory
 from hazefield.pipeline.spatial.stations import Station
+from support.hours import hours_of, means_of_files
 
 TODAY = date(2026, 1, 1)
 # The figures count days in standard time. Etc/GMT-1 is UTC+1.
@@ -79,8 +79,8 @@ def test_expected_figures(samples, folder):
             path, options = samples / folder / name, {}
             if name == "all four files together":
                 paths = sorted((samples / folder).glob("*.csv"))
-                hours = pd.concat([read(p, pollutant, ZONES[folder]).hours for p in paths])
-                check(daily_means(hours), hours, expected)
+                found = [read(p, pollutant, ZONES[folder]) for p in paths]
+                check(means_of_files(*found), pd.concat(map(hours_of, found)), expected)
                 continue
             if folder == "arpa-lombardia":
                 options["sensors"] = listed(samples / folder / "sensors.csv", pollutant).sensors
@@ -91,7 +91,7 @@ def test_expected_figures(samples, folder):
                 series = f";{expected['series']};".encode()
                 options["raw"] = header + b"".join(line for line in lines if series in line)
             result = read(path, pollutant, ZONES[folder], **options)
-            check(result.rows, result.hours, expected)
+            check(result.rows, hours_of(result), expected)
             causes = [problem.cause for problem in result.problems]
             assert len(causes) == name.startswith("resaved"), causes
 
@@ -106,7 +106,7 @@ def test_without_a_zone_days_follow_the_files_own_clock(samples):
 def test_eea_hours_fall_into_the_civil_days_of_the_project(samples):
     hours = read(
         samples / "eea-parquet/SPO.CZ_ALIBA_PM10_40285.parquet", "pm10", "Europe/Prague"
-    ).hours
+    ).hourly.frame()
     lengths = hours.groupby("date").size()
     assert lengths["2023-10-28":"2023-10-30"].tolist() == [24, 25, 24]
 

@@ -235,7 +235,7 @@ def test_a_stated_clock_puts_each_hour_in_its_day(read, clock, how, day, length,
     assert found.rows["value"].tolist() == [
         pytest.approx(sum(n * n for n in range(length)) / length)
     ]
-    assert (len(found.hours), found.problems) == (length, [])
+    assert (len(found.hourly), found.problems) == (length, [])
 
 
 @pytest.mark.parametrize(
@@ -250,7 +250,7 @@ def test_a_stated_clock_puts_each_hour_in_its_day(read, clock, how, day, length,
 def test_the_feed_gives_the_clock_that_the_file_leaves_open(read, header, clock, key):
     text = hours_on(clock, "2024-07-13", 24, f"{header},station,value")
     found = read(text, zone="Europe/Rome", timezone=key, stamps="start")
-    assert found.hours["hour"].tolist() == list(range(24))
+    assert found.hourly.frame()["hour"].tolist() == list(range(24))
 
 
 def test_an_unknown_clock_stops_hours_but_not_days(read):
@@ -263,8 +263,11 @@ def test_the_feeds_clock_outranks_an_agencys_usual_one(read):
     rows = (f"DEA;PM10;Ein-Stunden-Mittelwert;13.07.2024;{h}:00;1;µg/m³\n" for h in range(1, 25))
     text = "Stationscode;Schadstoff;Art der Auswertung;Datum;Uhrzeit;Messwert;Einheit\n"
     text += "".join(rows)
-    assert read(text, zone="Europe/Berlin").hours["date"].nunique() == 2
-    assert read(text, zone="Europe/Berlin", timezone="Europe/Berlin").hours["date"].nunique() == 1
+    assert read(text, zone="Europe/Berlin").hourly.frame()["date"].nunique() == 2
+    assert (
+        read(text, zone="Europe/Berlin", timezone="Europe/Berlin").hourly.frame()["date"].nunique()
+        == 1
+    )
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from hazefield.pipeline.base.errors import FileError
-from hazefield.pipeline.observations.hourly import daily_means
+from support.hours import means_of_files
 
 
 def table(stamps, values, header="date,station,value"):
@@ -73,14 +73,14 @@ def test_a_clock_change_loses_and_doubles_no_hour(read, day, length, written, en
     text = table(list(stamps[written]) * copies, values * copies)
     result = read(text, zone="Europe/Rome", stamps=("start", "end")[ending])
     assert result.rows["value"].tolist() == [pytest.approx(sum(values) / length)]
-    assert sorted(result.hours["value"]) == values
+    assert sorted(result.hourly.frame()["value"]) == values
     assert not result.problems
 
 
 def test_a_day_split_over_two_files_is_joined(read):
     first = read(table(clock(range(1, 24)), [48] * 23), stamps="end")
     second = read(table(["2024-01-31 00:00"], [144]), stamps="end")
-    assert daily_means(pd.concat([first.hours, second.hours]))["value"].tolist() == [52]
+    assert means_of_files(first, second)["value"].tolist() == [52]
 
 
 def test_observations_are_averaged_by_the_hour_first(days):
@@ -105,7 +105,7 @@ def test_a_day_is_censored_if_it_is_mostly_and_on_average_below_the_limit(read, 
 
 def test_so_is_an_hour_of_several_observations(read):
     stamps = [f"2024-01-30 00:{minute}" for minute in ("00", "15", "30", "45")]
-    hours = read(table(stamps, ["<5", "<5", "<5", 6])).hours
+    hours = read(table(stamps, ["<5", "<5", "<5", 6])).hourly.frame()
     assert hours[["value", "censored"]].to_numpy().tolist() == [[5, True]]
 
 
@@ -131,7 +131,7 @@ def test_an_impossible_hour_is_reported_and_reaches_no_mean(read, pollutant, uni
 def test_an_impossible_hour_is_known_in_a_file_of_one_hour(read):
     for others in ("", "2024-01-30 03:00,B,20\n2024-01-30 03:00,C,25\n"):
         found = read(table(clock([3]), [7000]) + others, stamps="start")
-        assert (found.hours["value"].isna().tolist()[0], len(found.problems)) == (True, 1)
+        assert (found.hourly.frame()["value"].isna().tolist()[0], len(found.problems)) == (True, 1)
 
 
 @pytest.mark.parametrize(
@@ -155,10 +155,10 @@ def test_dates_without_a_time_say_why_they_give_no_day(read):
 def test_daily_and_hourly_stations_share_a_file(days, read):
     text = table(clock(range(24)), [40] * 24) + "2024-01-29,G,7\n2024-01-30,G,8\n"
     assert days(text) == [("G", "2024-01-29", 7), ("A", "2024-01-30", 40), ("G", "2024-01-30", 8)]
-    assert set(read(text).hours["station"]) == {"A"}
+    assert set(read(text).hourly.frame()["station"]) == {"A"}
 
 
 def test_local_midnights_written_in_utc_are_daily_values(days, read):
     text = table(["2024-03-30T23:00Z", "2024-03-31T22:00Z"], [1, 2])
     assert days(text, zone="Europe/Rome") == [("A", "2024-03-31", 1), ("A", "2024-04-01", 2)]
-    assert read(text, zone="Europe/Rome").hours is None
+    assert read(text, zone="Europe/Rome").hourly is None

@@ -14,6 +14,7 @@ from hazefield.pipeline.observations.hourly import daily_means
 from hazefield.pipeline.observations.plausibility import RECENT_DAYS, bounds_after, doubt_about_days
 from hazefield.pipeline.observations.precedence import RankedFeed
 from hazefield.pipeline.observations.settling import settle
+from support.hours import as_arrays
 
 FACTORS = (0, 0.001, 0.01, 100, 1000)
 NOTHING = pd.DataFrame(
@@ -43,12 +44,12 @@ def held(claims, settings=None, earlier=NOTHING):
 
 def of_hours(hours):
     hours = hours.assign(
-        station=hours["station"].astype("category"),
         date=hours["time"].dt.floor("D").astype("M8[s]"),
         hour=hours["time"].dt.hour,
         censored=False,
     )
-    return claims_in(Observations(daily_means(hours), hours), validated=False)
+    arrays = as_arrays(hours)
+    return claims_in(Observations(daily_means(arrays), arrays), validated=False).frame()
 
 
 def networks(shared, pattern="*"):
