@@ -16,7 +16,7 @@ FEED = '[[feeds]]\npath = "a.csv"\n'
     [
         (TOP + 'timezon = "UTC"\n' + FEED, ["line 3", "'timezon'", "Did you mean 'timezone'"]),
         (TOP + FEED + "[grid]\nresolution = 4\n", ["line 6", "Did you mean 'resolution_km'"]),
-        (TOP + FEED + 'timezone = "UTC"\n', ["line 5", "above the first [section]"]),
+        (TOP + FEED + 'data_dir = "d"\n', ["line 5", "above the first [section]"]),
         (TOP + "thresholds = [50]\n" + FEED, ["line 3", "under [risk]"]),
         (TOP + FEED + '[[feeds]]\npath = "b"\nstatus = "final"\n', ["line 7", "'validated'"]),
         (TOP + 'timezone = "Rome"\n' + FEED, ["line 3", "Europe/Rome"]),

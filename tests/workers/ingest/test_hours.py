@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hazefield.pipeline.observations import deliveries
 from support.ingested import ingested
 from support.workspace import Workspace
 
@@ -83,8 +82,7 @@ def test_changed_keys_give_what_a_clean_run_gives(workspace, after):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_any_deliveries_give_the_means_of_the_newest_hours(tmp_path, monkeypatch, seed):
-    monkeypatch.setattr(deliveries, "DAYS_PER_BATCH", 2)
+def test_any_deliveries_give_the_means_of_the_newest_hours(tmp_path, seed):
     random, newest = np.random.default_rng(seed), {}
     nightly, clean = start(Workspace(tmp_path / "nightly")), start(Workspace(tmp_path / "clean"))
     for number in range(1, 9):
