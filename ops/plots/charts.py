@@ -17,6 +17,7 @@ from hazefield.ops.plots.style import BLUE, INK, MUTED, WARM, new_figure
 from hazefield.pipeline.config.settings import Settings
 from hazefield.pipeline.verification.innovations import WINDOW_DAYS
 
+LONGEST_PLACE = 49
 MARKERS: dict[str, dict[str, Any]] = {
     "used": {"marker": "o", "color": INK, "label": "reading"},
     "waiting": {"marker": "o", "color": MUTED, "mfc": "none", "label": "not yet used"},
@@ -27,6 +28,8 @@ MARKERS: dict[str, dict[str, Any]] = {
 
 def series_figure(settings: Settings, where: str, series: Sequence[SeriesDay]) -> Figure:
     """The map's days with their interval, a station's own observations, and the limit."""
+    if len(where) > LONGEST_PLACE:  # cut in the middle, since a station's code comes last
+        where = f"{where[: LONGEST_PLACE // 2]}…{where[-(LONGEST_PLACE // 2) :]}"
     figure = new_figure(
         settings,
         f"Daily mean {pollutant_label(settings)} at {where}",

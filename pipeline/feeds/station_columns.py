@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -38,20 +39,28 @@ class StationRoles(Roles):
         found = super().positions(header, role)
         if found or role in self.chosen or role not in MEASURED:
             return found
-        return super().positions([_bare(name, role) for name in header], role)
+        axis = {"lon": LON, "x": LON, "lat": LAT, "y": LAT}.get(role)
+        return super().positions([_bare(name, axis) for name in header], role)
 
 
-def _bare(name: str, role: str) -> str:
-    axis = {"lon": LON, "x": LON, "lat": LAT, "y": LAT}.get(role)
+# The search for the header asks this of every cell of a file's first rows, for each role.
+@lru_cache(maxsize=1 << 12)
+def _without_statements(name: str) -> tuple[str, ...]:
     # The dots of `s.l.m.` join its letters.
     stated = " ".join(words_in(re.sub(r"(?<=\b\w)\.(?=\w\b)", "", name)))
     words = re.sub(coordinate_systems.NAMES, " ", stated).split()
-    kept = [
-        word
-        for word in words
-        if not (re.fullmatch(_REMARKS, word) or word in DEGREES_PER or metres_per(word) > 0)
-    ]
-    return " ".join([word for word in kept if not (axis and axis.knows(word))] or kept)
+    return tuple(word for word in words if not _is_remark(word))
+
+
+@lru_cache(maxsize=1 << 12)
+def _is_remark(word: str) -> bool:
+    return bool(re.fullmatch(_REMARKS, word)) or word in DEGREES_PER or metres_per(word) > 0
+
+
+@lru_cache(maxsize=1 << 12)
+def _bare(name: str, axis: Axis | None) -> str:
+    words = _without_statements(name)
+    return " ".join([word for word in words if not (axis and axis.knows(word))] or words)
 
 
 def _mentions(name: str, *roles: str) -> bool:

@@ -69,6 +69,8 @@ def labels_in(
     An unknown type is none, since a map would pass over a station of a type of its own. That is
     reported if the rows are a network's stations, and so `is_listed`.
     """
+    if not (kind or area):
+        return [Label()] * len(table)
     kind, area = (column or Column.constant("", len(table)) for column in (kind, area))
     said = {text: label_of(text) for text in {*kind.distinct(), *area.distinct()}}
     labels, reported = [], set()

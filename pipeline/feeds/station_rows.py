@@ -1,7 +1,7 @@
 """From columns to stations, for plain lists and for the agencies' own."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import NamedTuple
@@ -91,11 +91,10 @@ def stations_from(
     usable = _has_position(table, names, positions)
     altitude = read_altitudes(table, details.altitude, details.altitude_unit)
     labels = labels_in(table, details.type, details.area, details.is_listed)
-    blank = Column.constant("", len(table))
-    instrument = (details.instrument or blank).renamed(lambda t: "" if is_missing(t) else t.lower())
-    called = (details.name or blank).renamed(_plain_name)
-    aliases = _aliases(table, details.aliases or blank)
-    primary = _primary(table, details.primary or blank)
+    instrument = _texts(table, details.instrument, lambda t: "" if is_missing(t) else t.lower())
+    called = _texts(table, details.name, _plain_name)
+    aliases = _aliases(table, details.aliases) if details.aliases else [[]] * len(table)
+    primary = _primary(table, details.primary) if details.primary else [None] * len(table)
     first: dict[tuple[str, date | None], tuple[Station, int]] = {}
     disputed = set()
     for row in np.flatnonzero(usable).tolist():
@@ -169,24 +168,24 @@ def _has_position(table: Table, names: Column, positions: Positions) -> Mask:
     return usable
 
 
+def _texts(table: Table, column: Column | None, clean: Callable[[str], str]) -> list[str]:
+    return list(column.map(clean, object)) if column else [""] * len(table)
+
+
+def _is_blank(text: str) -> bool:
+    """Stricter than for a number: a town may be called None, and a code may be ND."""
+    return not text.strip("-–—?_ ") or text in ("NA", "N/A", "n/a", "#N/A", "NaN", "nan", "null")
+
+
 def _plain_name(text: str) -> str:
-    """On one line, so that no name can start a line of a message. A town may be called None."""
-    is_blank = not text.strip("-–—?_ ") or text in (
-        "NA",
-        "N/A",
-        "n/a",
-        "#N/A",
-        "NaN",
-        "nan",
-        "null",
-    )
-    return "" if is_blank else " ".join(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text).split())
+    """On one line, so that no name can start a line of a message."""
+    return "" if _is_blank(text) else " ".join(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text).split())
 
 
 def _aliases(table: Table, column: Column) -> list[list[str]]:
     def codes(text: str) -> list[str]:
         parts = (_plain_code(part.strip()) for part in text.split("|"))
-        return sorted({part for part in parts if not (is_missing(part) or _is_garbled(part))})
+        return sorted({part for part in parts if not (_is_blank(part) or _is_garbled(part))})
 
     table.complain(
         column.matches(lambda text: any(re.search(r"[;,]", code) for code in codes(text))),

@@ -1,7 +1,7 @@
 """Make one list of several, with one code for each station."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date
 from typing import NamedTuple
@@ -110,7 +110,7 @@ def _start(row: Station) -> date:
 def _unexplained_km(entry: _Entry, other: _Entry) -> float:
     """How far apart the two codes stand, if that is too far and no `from` dates a move; else 0."""
     km = float(points_of(entry.rows).distance_km(points_of(other.rows)).min())
-    return km if km > SAME_STATION_KM and _start(entry.rows[0]) == _start(other.rows[0]) else 0
+    return km if km > SAME_STATION_KM and _start(entry.rows[0]) <= _start(other.rows[0]) else 0
 
 
 def _as_one(same: list[_Entry], groups: _Groups) -> list[Station]:
@@ -124,11 +124,10 @@ def _as_one(same: list[_Entry], groups: _Groups) -> list[Station]:
     aliases = sorted(c for c in codes - {main.code} if groups.of(c) == groups.of(main.code))
     names = (row.name for entry in (main, *same) for row in reversed(entry.rows))
     name = next(filter(None, names), "")
-    # The rows of its other codes say where it stood on other days.
-    by_start: Mapping[date, Station] = {
-        _start(row): row for entry in (*reversed(first), main) for row in entry.rows
-    }
+    # The rows of its other codes say where it stood before its own begin.
+    earlier = (row for entry in first for row in entry.rows if _start(row) < _start(main.rows[0]))
+    rows = {_start(row): row for row in (*earlier, *main.rows)}
     return [
-        replace(row, station=main.code, name=name, aliases=tuple(aliases))
-        for _, row in sorted(by_start.items())
+        replace(rows[start], station=main.code, name=name, aliases=tuple(aliases))
+        for start in sorted(rows)
     ]

@@ -8,8 +8,10 @@ import pandas as pd
 import pytest
 
 from support import nights
+from support.browser import chromium
+from support.services import fetch, free_ports, hazefield, wait_for
 from support.shown import ODD_STATION
-from support.simulation import day
+from support.simulation import day, observations
 from support.workspace import Workspace, assert_same_products, load
 
 # The new codes sort the other way round.
@@ -155,6 +157,38 @@ def test_an_alert_about_a_station_goes_on_under_its_new_code(watched, inbox):
     (after,) = watched.run(now=nights.morning_after(day(1))).json("alerts")
     assert after == before | {"station": "N9"}
     assert f"Station {label} (N9) reads" in watched.json("status")["health"]["notices"][0]["text"]
+
+
+def test_silent_stations_are_named_and_retired_under_any_code(watched, inbox):
+    watched.write("stations.csv", recoded(nights.STATIONS).assign(name=list("ABCDEFGH")))
+    rows = observations(nights.STATIONS, 10, level=15)
+    gone = list(NEW)[:4]
+    watched.write("incoming/0.csv", rows[(rows["date"] < day(8)) | ~rows["station"].isin(gone)])
+    inbox.start_hook()
+    watched.configure(forecast={"days": 0}).run(None, day(9), nights.morning_after(day(9)))
+    assert "Silent: 'D (N6)', 'C (N7)', 'B (N8)', 'A (N9)'." in inbox.hooks[0]["message"]
+    watched.configure(health={"retired": gone}).run(now=nights.morning_after(day(9)))
+    assert inbox.titles[1:] == ["Cleared: many stations are silent"]
+
+
+@pytest.mark.long
+def test_the_page_shows_names_as_text(brief, network):
+    stations = network[0].assign(name=[ODD_STATION, *"BCDEFGH"], primary=["yes", *[""] * 7])
+    stations.loc[1, ["lon", "lat"]] = stations.loc[0, ["lon", "lat"]]
+    brief.write("stations.csv", stations)
+    brief.configure(risk={"thresholds": [5]}).run()
+    (port,) = free_ports(1)
+    with (
+        hazefield(brief.folder / "log", "serve", "-c", brief.file, "--port", port),
+        chromium() as b,
+    ):
+        wait_for(lambda: fetch(f"http://127.0.0.1:{port}/healthz"), "the server")
+        page = b.new_page()
+        page.goto(f"http://127.0.0.1:{port}/")
+        page.get_by_role("button", name=ODD_STATION).click()
+        assert page.locator("#place h2").text_content() == f"{ODD_STATION} (S00)"
+        page.locator("#days-over").get_by_role("link", name=ODD_STATION).wait_for()
+        assert "primary instrument: B (S01)." in page.locator("#days-over").text_content()
 
 
 def test_only_the_primary_instrument_counts(workspace):

@@ -3,6 +3,7 @@
 import json
 import tomllib
 
+import pandas as pd
 import pytest
 from click.testing import CliRunner
 
@@ -94,10 +95,16 @@ def test_read_and_a_new_project_give_the_expected_figures(
     written = tomllib.loads(bare.file.read_text())
     assert (written["pollutant"], written["feeds"][0]["kind"]) == (pollutant, kind)
     printed = bare.table("read", path, "--pollutant", pollutant, *options)
-    for values in (printed.set_index(["station", "date"])["value"], ingested(bare)):
+    # A project knows a station by its present code, and `read` by that of the file.
+    present = {}
+    if kind == "gios":
+        listed = pd.read_csv(path.with_name(stations))
+        present = dict(zip(listed["Stary Kod stacji"], listed["Kod stacji"], strict=True))
+    as_read = printed.set_index(["station", "date"])["value"]
+    for values, codes in ((as_read, {}), (ingested(bare), present)):
         assert len(values) == expected["valid_station_days"]
         for station, day, value in expected["triples"]:
-            assert values[station, day] == pytest.approx(value, abs=2e-4)
+            assert values[codes.get(station, station), day] == pytest.approx(value, abs=2e-4)
 
 
 def test_an_assumed_encoding_is_said_and_a_stated_one_is_written_down(bare):

@@ -42,6 +42,11 @@ def test_an_alias_that_stands_elsewhere_is_a_slip_unless_the_move_is_dated():
     assert ([(each.station, each.lon) for each in found], problems) == ([("B", 9), ("B", 9.5)], [])
 
 
+def test_an_old_codes_row_never_outlasts_the_stations_own():
+    rows = [row("A", type="traffic", since=date(2010, 1, 1)), row("B", "A")]
+    assert joined([rows], "s.csv") == ([row("B", "A")], [])
+
+
 def test_the_first_list_keeps_its_code_and_takes_names_and_aliases_from_the_others():
     lists = [row("A", type="traffic")], [row("B", "AC", 9.001, name="Parco")]
     (found,), _ = joined(lists, "s.csv")
