@@ -21,7 +21,8 @@ _REMARKS = (
     r"|coord\w*|a?m?sl|slm|snm|npm|nh?n|u|ue?ber"
 )
 _HEMISPHERE = r"hem|h?emis[fp]\w*|halbkugel|polkula"
-_SIDE = r"dir(ection)?|ref|side|sign|cardinal|orienta\w+|richtung|ns|sn|ew|we|eo|oe|ow"
+_SIDE = r"dir(ection)?|ref|side|sign|cardinal|orienta\w+|richtung"
+_BOTH_SIDES = r"ns|sn|ew|we|eo|oe|ow"
 _NO_HEMISPHERE = (
     r"regio\w*|zon[ae]|district|distri\w+|se[ck]t\w+|settore|wind\w*|vento?|viento|a[ckt]tiv\w*"
 )
@@ -103,16 +104,9 @@ def side_column(table: Table, angles: Column, axis: Axis) -> Column | None:
     other = LAT if axis is LON else LON
     for position, name in enumerate(table.header):
         words = ["".join(words_in(text)) for text in _peek(table, position)]
-        is_named = _says(name, _HEMISPHERE) or (
-            len(words_in(name)) > 0
-            and all(
-                re.fullmatch(_SIDE, word) or axis.knows(word) or _mentions(word, axis.role)
-                for word in words_in(name)
-            )
-        )
         if position in table.used or not words or _mentions(name, other.role):
             continue
-        if is_named and any(map(axis.knows, words)):
+        if _names_a_side(name, axis) and any(map(axis.knows, words)):
             table.report.note(f"side of {axis.role}: column {name!r}")
             return table.at(position)
         is_open = all(map(axis.knows, words)) and not _says(name, _NO_HEMISPHERE)
@@ -127,6 +121,13 @@ def side_column(table: Table, angles: Column, axis: Axis) -> Column | None:
                 f"it, or name the position's column '{axis.role} ({axis.letters[0]})'",
             )
     return None
+
+
+def _names_a_side(name: str, axis: Axis) -> bool:
+    """Like `hemisphere`, `lat_dir` or `N/S`. A bare `side` or `direction` may be a road's."""
+    words = [word for word in words_in(name) if not re.fullmatch(_SIDE, word)]
+    fits = (re.fullmatch(_BOTH_SIDES, w) or axis.knows(w) or _mentions(w, axis.role) for w in words)
+    return _says(name, _HEMISPHERE) or (bool(words) and all(fits))
 
 
 def _would_move(table: Table, angles: Column, axis: Axis, words: list[str]) -> bool:

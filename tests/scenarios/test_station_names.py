@@ -159,6 +159,7 @@ def test_an_alert_about_a_station_goes_on_under_its_new_code(watched, inbox):
     assert f"Station {label} (N9) reads" in watched.json("status")["health"]["notices"][0]["text"]
 
 
+@pytest.mark.long
 def test_silent_stations_are_named_and_retired_under_any_code(watched, inbox):
     watched.write("stations.csv", recoded(nights.STATIONS).assign(name=list("ABCDEFGH")))
     rows = observations(nights.STATIONS, 10, level=15)

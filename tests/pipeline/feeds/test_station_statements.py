@@ -142,6 +142,11 @@ def test_degrees_on_another_datum_are_converted(text):
     assert (row.lon, row.lat) == pytest.approx((-3.7012, 40.3988), abs=2e-4)
 
 
+def test_sides_that_no_network_could_straddle_are_no_hemispheres():
+    rows = read("station,lon,lat,side\nA,9,45,N\nB,9,46,S\n").rows
+    assert [row.lat for row in rows] == [45, 46]
+
+
 def test_the_letter_o_is_the_side_that_the_others_leave():
     rows = read("station,lon,lat\nA,1 O,45\nB,2 E,45\n").rows
     assert [row.lon for row in rows] == [-1, 2]
@@ -153,6 +158,7 @@ def test_the_letter_o_is_the_side_that_the_others_leave():
         ("station,lon,lat\nA,9 O,45", "letter O"),
         ("station,lon (W),lat\nA,1,45\nB,-1,45", "both signs"),
         ("station,lon,lat,q\nA,70,33,S", "'q' holds 'S'"),
+        ("station,lon,lat,side\nA,70,33,S", "'side' holds 'S'"),
         ("station,lon,lat,hemisphere\nA,70,33,2", "'hemisphere' holds"),
         ("station,lon,lat,E/W\nA,-70,33,E", "is no position"),
         ("station,x,y,epsg\nA,155,46300,28992", "outside the area of Amersfoort"),
