@@ -24,7 +24,9 @@ from hazefield.pipeline.covariates.world import time_zones
 from hazefield.pipeline.feeds.report import listed as shortlist
 from hazefield.pipeline.feeds.results import Observations, Stations
 from hazefield.pipeline.feeds.tables.files import OtherContent
+from hazefield.pipeline.spatial.aliases import joined
 from hazefield.pipeline.spatial.boundaries import without_strays
+from hazefield.pipeline.spatial.directory import Directory
 from hazefield.pipeline.spatial.stations import Station
 
 
@@ -79,6 +81,7 @@ def project_text(file: Path, name: str | None, given: LooseFiles, found: Observa
 
     name = name or re.sub(r"[^\w.-]+", "-", folder.name).strip("-.")[:80] or "project"
     keys = {**found.keys, **given.feed.model_dump(exclude={"path"}, exclude_defaults=True)}
+    is_validated = keys.get("kind") == "aqs"  # which holds only what the states have checked
     return Template(files("hazefield.ops").joinpath("starter.toml").read_text("utf-8")).substitute(
         name=_toml(name),
         pollutant=_toml(str(found.pollutant)),
@@ -94,6 +97,7 @@ def project_text(file: Path, name: str | None, given: LooseFiles, found: Observa
         stations=f"stations = {relative(given.stations)}"
         if given.stations
         else '# stations = "stations.csv"',
+        status='status = "validated"' if is_validated else '# status = "validated"',
         keys="".join(f"{key} = {_toml(value)}\n" for key, value in keys.items()),
     )
 
@@ -103,21 +107,22 @@ def write_project(file: Path, name: str | None, given: LooseFiles, warn: Progres
     if file.exists():
         raise InputError(f"{file} exists already. Edit it, or choose another folder.")
     listed, found = _read(given)
-    named = {row.station for row in listed.rows}
-    candidates = [*listed.rows, *(row for row in found.stations if row.station not in named)]
-    stations, strays = without_strays(candidates, None, str(given.stations or given.observations))
+    source = str(given.stations or given.observations)
+    candidates, misnamed = joined([listed.rows, found.stations], source)
+    stations, strays = without_strays(candidates, None, source)
+    directory = Directory(stations)
     said_of_zone = []
     if stations and not given.zone:
         zone, line = _zone_of(stations)
         given, said_of_zone = replace(given, zone=zone), [line]
         _, found = _read(given)
-    for problem in (*listed.problems, *strays, *found.problems):
+    for problem in (*listed.problems, *misnamed, *strays, *found.problems):
         warn(with_options(str(problem)))
     rows = found.rows.dropna(subset="value")
     if rows.empty:
         cause = f"it gives no daily value ({'; '.join(found.notes)})"
         raise InputError(f"{given.observations}: {cause}. Start from a file of whole days.")
-    is_listed = rows["station"].isin({row.station for row in stations})
+    is_listed = rows["station"].map(directory.__contains__).astype(bool)
     unlisted = shortlist(rows["station"][~is_listed].unique())
     if not is_listed.any():
         for path, notes in ((given.observations, found.notes), (given.stations, listed.notes)):
@@ -134,9 +139,9 @@ def write_project(file: Path, name: str | None, given: LooseFiles, warn: Progres
     file.write_text(text, "utf-8")
 
     lon, lat = [s.lon for s in stations], [s.lat for s in stations]
-    values = rows["value"]
+    values, reporting = rows["value"], len(set(map(directory.code, rows["station"].unique())))
     return [
-        f"{given.observations}: {len(rows):,} values of {rows['station'].nunique()} stations, "
+        f"{given.observations}: {len(rows):,} values of {reporting} stations, "
         f"{rows['date'].min().date()} to {rows['date'].max().date()}",
         f"  taken as {found.pollutant} in µg/m³: lowest {values.min():g}, "
         f"median {values.median():g}, highest {values.max():g}",

@@ -27,6 +27,7 @@ _FILLERS = (
     r"(mess)?station|site|area|zon[ae]|gebiet|stazione|estacion|stacja|obszar|influence|sous|d[eiu]"
     r"|and|cent(er|re)|city|near(city)?|stadtnah|nationale?|proche|proximite"
 )
+_NOT = r"no[nt]?|nicht|nie|ohne|kein\w*|senza|sans|sin|bez"
 _UNSTATED = r"unknown|sconosciut[ao]|unbekannt|inconnue?|desconocid[ao]|nieznan[aey]"
 # As in `UB`, or `TU` for traffico urbano.
 _INITIALS = {"b": "background", "f": "background", "t": "traffic", "i": "industrial"}
@@ -40,15 +41,15 @@ class Label(NamedTuple):
     area: str = ""
 
 
-def label_of(text: str) -> Label | None:
-    """None unless every word is understood, so that `non-traffic` is not taken for traffic."""
+def label_of(text: str) -> tuple[Label, bool]:
+    """What its known words say, and whether that is all of it. `non-traffic` is not traffic."""
     words = re.findall(r"[^\W_]+", re.sub(r"\b(sub|peri)[ -]", r"\1", folded(text)))
     if is_missing(text) or re.fullmatch(_UNSTATED, " ".join(words)):
-        return Label()
+        return Label(), True
     if len(words) == 1 and len(words[0]) == 2:
         for kind, area in (words[0], words[0][::-1]):
             if kind in _INITIALS and area in _AREA_INITIALS:
-                return Label(_INITIALS[kind], _AREA_INITIALS[area])
+                return Label(_INITIALS[kind], _AREA_INITIALS[area]), True
     known = "|".join([*_TYPES.values(), *_AREAS.values(), _REGIONAL, _FILLERS])
     kinds, areas = (
         [name for name, pattern in names.items() if any(re.fullmatch(pattern, w) for w in words)]
@@ -56,9 +57,12 @@ def label_of(text: str) -> Label | None:
     )
     if not areas and any(re.fullmatch(_REGIONAL, word) for word in words):
         areas = ["rural"]
-    if not all(re.fullmatch(known, word) for word in words) or max(len(kinds), len(areas)) != 1:
-        return None
-    return Label("".join(kinds), "".join(areas))
+    if kinds and any(re.fullmatch(_NOT, word) for word in words):
+        kinds = ["background"] if "background" not in kinds or len(kinds) > 1 else []
+    # Of `industrial background`, the source says more.
+    label = Label(min(kinds, key=lambda kind: kind == "background", default=""), "".join(areas[:1]))
+    is_known = all(re.fullmatch(known, word) for word in words)
+    return label, is_known and max(len(kinds), len(areas)) == 1
 
 
 def labels_in(
@@ -66,8 +70,8 @@ def labels_in(
 ) -> list[Label]:
     """Each row's type and area. Each column has the last word on its own part.
 
-    An unknown type is none, since a map would pass over a station of a type of its own. That is
-    reported if the rows are a network's stations, and so `is_listed`.
+    A label without any known word is a type or an area of its own. A type that is not wholly known
+    is reported if the rows are a network's stations, and so `is_listed`.
     """
     if not (kind or area):
         return [Label()] * len(table)
@@ -75,16 +79,19 @@ def labels_in(
     said = {text: label_of(text) for text in {*kind.distinct(), *area.distinct()}}
     labels, reported = [], set()
     for row in range(len(table)):
-        if is_listed and said[kind[row]] is None and kind[row] not in reported:
+        (first, is_type_known), (second, is_area_known) = said[kind[row]], said[area[row]]
+        first = first if is_type_known or any(first) else Label(kind[row].lower(), "")
+        second = second if is_area_known or any(second) else Label("", area[row].lower())
+        label = Label(first.type or second.type, second.area or first.area)
+        if is_listed and not is_type_known and kind[row] not in reported:
             reported.add(kind[row])
+            taken = label.type or "background"
             table.report.problem(
                 int(table.lines[row]),
-                f"{quoted(kind[row])} in column {kind.name!r} is no known type of station, so "
-                "such stations count as background",
+                f"{quoted(kind[row])} in column {kind.name!r} is no known type of station, and is "
+                f"taken as {taken if taken in _TYPES else 'a type of its own, unlike background'}",
                 "Write background, traffic, industrial, airport or port, or leave the cell empty",
             )
-        first, second = said[kind[row]] or Label(), said[area[row]] or Label("", area[row].lower())
-        label = Label(first.type or second.type, second.area or first.area)
         if first.area not in ("", label.area) or second.type not in ("", label.type):
             both = f"{quoted(kind[row])} beside {quoted(area[row])}"
             table.report.note(f"{both}: taken as {' '.join(label[::-1])}")

@@ -32,7 +32,7 @@ from hazefield.workers.scheduling import marking
 from hazefield.workers.work import Work
 
 IN_USE = DAY * 30
-READING = 2
+RULES = 1
 """Raised when lists are to be read again, since more of what they say is understood."""
 
 
@@ -41,8 +41,8 @@ def station_source(feed: FeedSettings, settings: Settings) -> list[Source]:
     sources = []
     for name in filter(None, (feed.stations, feed.pulled_stations)):
         keys = _station_keys(name, settings)
-        reader = [keys.columns, keys.date_format, settings.pollutant, keys.encoding, READING]
-        sources.append(Source(f"stations:{name}", name, reader, has_tables=True))
+        reader = [keys.columns, keys.date_format, settings.pollutant, keys.encoding]
+        sources.append(Source(f"stations:{name}", name, reader, has_tables=True, rules=RULES))
     return sources
 
 

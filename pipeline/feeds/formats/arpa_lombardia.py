@@ -78,7 +78,8 @@ def stations(table: Table, pollutant: str | None) -> list[Station]:
     if pollutant:
         table, _ = pollutants.rows_of(table, table.column("nometiposensore"), pollutant)
     positions = in_degrees(table, table.column("lng"), table.column("lat"))
-    return stations_from(table, table.column("idstazione"), positions, Details(table.get("quota")))
+    details = Details(table.get("quota"), name=table.get("nomestazione"))
+    return stations_from(table, table.column("idstazione"), positions, details)
 
 
 def sensors(table: Table) -> list[Sensor]:

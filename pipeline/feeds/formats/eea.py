@@ -76,6 +76,7 @@ def stations(table: Table, pollutant: str | None) -> list[Station]:
         table.get("altitude"),
         table.get("airqualitystationtype"),
         table.get("airqualitystationarea"),
+        name=table.get("airqualitystationname"),
     )
     return stations_from(table, names, positions, details)
 

@@ -62,7 +62,8 @@ def stations(table: Table, pollutant: str | None) -> list[Station]:
     """A station for each location, with the instrument `LOW_COST` unless it is a monitor."""
     lon, lat = table.column("coordinateslongitude"), table.column("coordinateslatitude")
     monitor = table.column("ismonitor")
-    details = Details(instrument=monitor.renamed(lambda text: LOW_COST * (key(text) == "false")))
+    instrument = monitor.renamed(lambda text: LOW_COST * (key(text) == "false"))
+    details = Details(instrument=instrument, name=table.get("name"))
     return stations_from(table, table.column("id"), in_degrees(table, lon, lat), details)
 
 

@@ -42,4 +42,4 @@ def lists_stations(header: Row) -> bool:
 
 def stations(table: Table, pollutant: str | None) -> list[Station]:
     """A station for each location, where its last row puts it."""
-    return located(table, table.column("locationid"), "lon", "lat")
+    return located(table, table.column("locationid"), "lon", "lat", name="location")

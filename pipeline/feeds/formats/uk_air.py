@@ -90,10 +90,7 @@ def _positioned(table: Table, codes: list[str], positions: list[int]) -> list[St
     titles = replace(table, lines=np.ones_like(rows))
     east, north = Column(rows, texts(lon), "Longitude"), Column(rows, texts(lat), "Latitude")
     kind = Column(rows, texts(kinds or [""] * len(codes)))  # like `Urban Background`
-    details = Details(
-        type=kind.renamed(lambda text: text.partition(" ")[2]),
-        area=kind.renamed(lambda text: text.partition(" ")[0]),
-    )
+    details = Details(type=kind)
     return stations_from(
         titles, Column(rows, texts(codes)), in_degrees(titles, east, north), details
     )

@@ -45,9 +45,10 @@ def layout_of(header: Row, roles: Roles, has_station: bool) -> Across | None:
     if not names or "value" in roles.chosen:
         return None
     dated = roles.positions(header, "date")
-    has_station = has_station or bool(roles.positions(header, "station"))
+    is_named = bool(roles.positions(header, "station"))
+    has_station = has_station or is_named
     stamps = [n for n, name in names.items() if not name.isdigit() and split_date(name)]
-    stamps = stamps or [n for n, name in names.items() if len(name) == 8 and split_date(name)]
+    stamps = stamps or [n for n, name in names.items() if is_named and split_date(name)]
     if stamps and not dated and (has_station or not header[0]):
         return Across("stamp", stamps, [without_brackets(header[n]) for n in stamps])
     if not dated and roles.positions(header, "month"):
@@ -69,6 +70,10 @@ def as_rows(table: Table, across: Across, roles: Roles) -> Table:
     table = _with_national_codes(table)
     if not table.header[0] and not roles.positions(table.header, "station"):
         table = replace(table, header=["station", *table.header[1:]])
+    for position in roles.positions(table.header, "station") if across.kind == "stamp" else ():
+        if any(not text.isdigit() and split_date(text) for text in table.distinct(position)[:9]):
+            cause = f"both its header and its column {table.header[position]!r} seem to hold dates"
+            raise table.error(cause, 'Name the column of dates "date"')
     beside = _flags_beside(table, across, roles)
     gone = {*across.positions, *(n for positions in beside.values() for n in positions)}
     if across.kind == "day":
@@ -151,6 +156,7 @@ def _when(table: Table, across: Across, roles: Roles) -> tuple[str, Column]:
 
 
 def _year_and_month(text: str) -> str:
+    text = re.sub(r"\.0\b", "", text)
     if numeric := _MONTH.fullmatch(text):
         return f"{numeric[1] or numeric[4]}-{numeric[2] or numeric[3]}"
     written = split_date(f"{text} 1") if text[:4].isdigit() else split_date(f"1 {text}")

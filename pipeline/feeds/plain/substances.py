@@ -59,7 +59,11 @@ def wanted_rows(
     table.report.note(f"pollutant: column {column.name!r}")
 
     def meaning(text: str) -> str | None:
-        named = _SPANISH.get(text.lstrip("0")) if key(column.name) == "magnitud" else None
+        named = (
+            _SPANISH.get(text.lstrip("0").removesuffix(".0"))
+            if key(column.name) == "magnitud"
+            else None
+        )
         if label:
             is_it = folded(text) == folded(label)
             return (named or pollutant_of(text) or wanted) if is_it else None

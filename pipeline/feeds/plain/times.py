@@ -34,10 +34,10 @@ def time_columns(table: Table, roles: Roles) -> TimeColumns:
     """Find those columns. A year, a month and a day in three columns are joined into one."""
     date, time, end = (roles.column(table, role) for role in ("date", "time", "end"))
     date, time = (column and _without_ranges(column) for column in (date, time))
-    if date and all(len(text) <= 2 for text in date.distinct()):
+    if date and all(len(text.removesuffix(".0")) <= 2 for text in date.distinct()):
         year, month = roles.column(table, "year"), roles.column(table, "month")
         if year and month:
-            date = year.joined(month, "-").joined(date, "-")
+            date = year.joined(month, "-").joined(date, "-").renamed(lambda t: t.replace(".0", ""))
     if date and end and not _SAYS_START.search(folded(date.name)):
         return TimeColumns(date, time or end)
     if date and all(re.fullmatch(r"[\d:]{0,8}", text) and ":" in text for text in date.distinct()):

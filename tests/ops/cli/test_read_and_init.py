@@ -1,6 +1,7 @@
 """The commands that take a user's files as they are."""
 
 import json
+import re
 import tomllib
 
 import pandas as pd
@@ -8,6 +9,7 @@ import pytest
 from click.testing import CliRunner
 
 from hazefield.ops.cli.main import hazefield
+from hazefield.pipeline.config.project_file import parse_settings
 from support.ingested import ingested
 from support.workspace import Workspace
 
@@ -39,11 +41,50 @@ def test_read_counts_days_on_the_files_clock_unless_given_a_zone(bare):
 
 @pytest.mark.parametrize(
     ("option", "text"),
-    [("--timezone", "Rome"), ("--pollutant", "o3"), ("--stamps", "x"), ("--column", "value")],
+    [
+        ("--timezone", "Rome"),
+        ("--feed-timezone", "UTC+1"),
+        ("--standard", "eu"),
+        ("--pollutant", "o3"),
+        ("--stamps", "x"),
+        ("--column", "value"),
+    ],
 )
 def test_a_wrong_option_is_named(bare, option, text):
     message = bare.command("read", bare.write("o.csv", AMBIGUOUS), option, text, status=2).stderr
     assert message.startswith(f"Error: {option} ")
+
+
+@pytest.mark.parametrize(
+    ("positions", "zone", "said"),
+    [
+        (["-3.70,40.42", "-3.60,40.50"], "Europe/Madrid", "where the stations are."),
+        (["-15.43,28.10"], "Atlantic/Canary", "where the stations are."),
+        (["-78.64,35.78", "-80.84,35.23", "-86.78,36.16"], "America/New_York", "America/Chicago"),
+    ],
+)
+def test_init_takes_the_time_zone_from_the_stations(bare, positions, zone, said):
+    listed = "".join(f"S{n},{position},old{n}\n" for n, position in enumerate(positions))
+    stamps = pd.date_range("2024-07-13", periods=24, freq="h", tz=zone).tz_convert("UTC")
+    rows = "".join(f"{stamp},old0,{n}\n" for n, stamp in enumerate(stamps))
+    files = ["--observations", bare.write("o.csv", "start,station,value\n" + rows)]
+    files += ["--stations", bare.write("s.csv", "station,lon,lat,aliases\n" + listed)]
+    assert said in bare.command("init", *files).stdout
+    assert tomllib.loads(bare.file.read_text())["timezone"] == zone
+    assert ingested(bare) == {("S0", "2024-07-13"): 11.5}
+
+
+def test_every_line_that_init_leaves_as_a_comment_is_a_valid_setting(bare):
+    files = ["--observations", bare.write("o.csv", "date,station,value,qc\n2024-01-13,B,5,A\n")]
+    files += ["--stations", bare.write("s.csv", STATIONS), "--timezone", "UTC"]
+    bare.command("init", *files, "--valid-flag", "A", "--standard", "eu-2030")
+    text = re.sub(r"^# (?=\[|\w+ = )", "", bare.file.read_text(), flags=re.M)
+    settings = parse_settings(text, "f")
+    assert (settings.zones.file, settings.rules[0].notify) == (
+        "zones.geojson",
+        ("env:DUTY_OFFICER",),
+    )
+    assert (settings.standard, settings.feeds[0].valid_flags) == ("eu-2030", ("A",))
 
 
 def test_init_writes_down_what_the_file_settled_and_what_it_was_told(bare):

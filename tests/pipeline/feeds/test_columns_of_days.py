@@ -66,6 +66,8 @@ def test_spellings_of_the_hours(read, names):
         "site,month,Day 1,Day 2\nA,2024-03,18,\n",
         "Station;Monat;1.;2.\nA;März 2024;18;-\n",
         "station,2024-03-01,2024-03-02\nA,18,\n",
+        "station,45352,45353\nA,18,\n",
+        "ESTACION,MAGNITUD,ANO,MES,D01,D02\nA,10.0,2024.0,3.0,18.0,\n",
         "Station: A;;\n;01.03.2024;02.03.2024\nA;18;\n",
         "station,unit,20240301,20240302\nA,mg/m3,0.018,\n",
         "station,2024-03-01 (mg/m3),2024-03-02 (mg/m3)\nA,0.018,\n",
@@ -106,6 +108,7 @@ def test_a_title_with_a_station_and_a_period_is_no_header(days):
     [
         ("station,month,1,2\nA,3,18,20\n", "no year and month"),
         ("station,year,month,D01,V01,D02\nA,2024,3,18,V,20\n", "only some of its days"),
+        ("Station,30001,30002\n2024-03-01,18,20\n", "seem to hold dates"),
         ("year,month,1,2\n2024,3,18,20\n", "`station`"),
         ("station,01/03/2024,02/03/2024\nA,18,20\n", "`date_format`"),
     ],

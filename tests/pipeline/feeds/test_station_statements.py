@@ -83,11 +83,21 @@ def test_a_label_gives_type_and_area_from_either_column(label, kind, area):
         assert (row.type, row.area) == (kind, area)
 
 
-@pytest.mark.parametrize("label", ["non-traffic", "fixed", "traffic/industrial"])
-def test_an_unknown_type_is_named_and_stays_on_the_map(label):
+@pytest.mark.parametrize(
+    ("label", "kind"),
+    [
+        ("non-traffic", "background"),
+        ("Rural Background (EMEP)", "background"),
+        ("rural mountain", ""),
+        ("urban traffic hotspot", "traffic"),
+        ("traffic/industrial", "traffic"),
+        ("Mobile", "mobile"),
+    ],
+)
+def test_a_type_that_is_not_wholly_known_is_named_and_goes_by_its_known_words(label, kind):
     text = f"station,lon,lat,type\nA,9,45,{label}\nB,9,46,{label}\n"
     found = read(text)
-    assert [row.type for row in found.rows] == ["", ""]
+    assert [row.type for row in found.rows] == [kind, kind]
     assert [label in problem.cause for problem in found.problems] == [True]
     assert not read_stations(text.encode(), "points.csv", is_listed=False).problems
 
