@@ -30,7 +30,10 @@ _PLACES = {
     "pst": "America/Los_Angeles",
 }
 _SHIFT = r"([-+–]) ?(\d\d?)(?:[:h]?([0-5]\d))?(?![\d.,])h?"
-_OFFSET = re.compile(rf"(?<![a-z])(?:utc|gmt|ut|tu) ?{_SHIFT}|(?:^|[(\[]){_SHIFT}(?:$|[)\]])")
+_OFFSET = re.compile(rf"(?<![a-z])(?:utc|gmt|ut|tu) ?{_SHIFT}")
+_BARE_OFFSET = re.compile(rf"(?:^|[(\[]){_SHIFT}(?:$|[)\]])")
+# Each is also a word, as in the station Torino EST.
+_ALSO_WORDS = ("est", "west", "wet", "ut", "tu")
 _IANA = re.compile(r"(?:[A-Z][a-z]+/)+[A-Z][\w+-]+")
 _REGION = re.compile("(Africa|America|Asia|Atlantic|Australia|Etc|Europe|Indian|Pacific|US)/")
 _NO_OTHER_WORD = re.compile(r"(?<![a-z])(?:utc|gmt|ces?t|mes?z)(?![a-z])")
@@ -76,12 +79,16 @@ def clock_in(text: str, is_about_time: bool = True) -> StatedClock | None:
     plain = folded(text)
     if (place := _IANA.search(text[:200])) and _REGION.match(place[0]):
         return StatedClock(text, _zone(place[0]))
-    if shifts := {_shift(match) for match in _OFFSET.finditer(plain)}:
+    has_time_word = bool(_OF_TIME.search(plain))
+    offsets = list(_OFFSET.finditer(plain))
+    if is_about_time or has_time_word or re.fullmatch(r"[-+]\d\d:\d\d", plain):
+        offsets = offsets or list(_BARE_OFFSET.finditer(plain))
+    if shifts := set(map(_shift, offsets)):
         return StatedClock(text, shifts.pop() if len(shifts) == 1 else "unknown")
-    is_about_time = is_about_time or bool(_OF_TIME.search(plain))
     names = _NO_OTHER_WORD.findall(plain)
-    if is_about_time:
-        capitals = (word.lower() for word in _CAPITALS.findall(text[:200]))
+    if is_about_time or has_time_word:
+        capitals = [word.lower() for word in _CAPITALS.findall(text[:200])]
+        capitals = [word for word in capitals if is_about_time or _is_no_other_word(word, plain)]
         names = list(dict.fromkeys([*names, *(word for word in capitals if word in _HOURS_AHEAD)]))
     if len({_HOURS_AHEAD[name] for name in names}) > 1:
         winter, summer = sorted(names, key=_HOURS_AHEAD.__getitem__)[:: len(names) - 1]
@@ -90,19 +97,23 @@ def clock_in(text: str, is_about_time: bool = True) -> StatedClock | None:
         return StatedClock(text, ZoneInfo(_PLACES[winter]) if is_pair else "unknown")
     if names:
         return StatedClock(text, _ahead(_HOURS_AHEAD[names[0]]), names[0] not in _UNIVERSAL)
-    return _in_words(text, plain) if is_about_time else None
+    return _in_words(text, plain) if is_about_time or has_time_word else None
 
 
 def is_only_a_clock(text: str) -> bool:
     """Whether a cell is the name of a clock, under whatever header. `EST` is east in Italian."""
     is_name = text.lower() in _HOURS_AHEAD or _UNKNOWN_CAPITALS.fullmatch(text)
-    is_word = text.lower() in ("est", "west", "wet", "ut", "tu")
-    return bool(clock_in(text, False) or (is_name and not is_word))
+    return bool(clock_in(text, False) or (is_name and text.lower() not in _ALSO_WORDS))
 
 
 def without_clock(name: str) -> str:
     """`Fecha UTC+1` as `fecha`."""
     return _IN_A_NAME.sub("", folded(name))
+
+
+def _is_no_other_word(name: str, plain: str) -> bool:
+    after_time = rf"(?:(?:{_OF_TIME.pattern})(?: zone)?\W*|\b(?:in|en) |[(\[/]){name}\b|\b{name}/"
+    return name not in _ALSO_WORDS or bool(re.search(after_time, plain))
 
 
 def _in_words(text: str, plain: str) -> StatedClock | None:
@@ -115,8 +126,8 @@ def _in_words(text: str, plain: str) -> StatedClock | None:
         return StatedClock(text, "unknown")
     if kind:
         return StatedClock(text, "standard" if kind == "standard" else "local")
-    capitals = re.finditer(r"(?<![A-Za-z])[A-Z]{2,4}(?![A-Za-z])", text[:200])
-    unknown = any(_UNKNOWN_CAPITALS.match(text, word.start()) for word in capitals)
+    words = (w for w in _CAPITALS.finditer(text[:200]) if w[0].lower() not in _ALSO_WORDS)
+    unknown = any(_UNKNOWN_CAPITALS.match(text, word.start()) for word in words)
     return StatedClock(text, "unknown") if unknown and not text.isupper() else None
 
 
@@ -125,7 +136,7 @@ def _ahead(hours: float) -> tzinfo:
 
 
 def _shift(match: re.Match[str]) -> Meaning:
-    sign, hours, minutes = match.group(1, 2, 3) if match[1] else match.group(4, 5, 6)
+    sign, hours, minutes = match.groups()
     ahead = int(hours) + int(minutes or 0) / 60
     return _ahead(ahead if sign == "+" else -ahead) if ahead <= 14 else "unknown"
 

@@ -25,6 +25,8 @@ _OTHERS = re.compile(
     r"|c6h6|benzen[eo]?|benceno|benzol|pm[ _.-]?[14](?![.,]\d)|tsp|nh3|h2s|co2|ch4|black carbon)"
     r"(?![a-z0-9])"
 )
+# These are also words, countries and provinces, so they count only beside brackets.
+_SHORT = "CO|NO|Pb|As|Cd|Ni|Hg|BaP"
 
 
 @lru_cache(maxsize=1 << 12)
@@ -40,8 +42,7 @@ def mentioned_in(text: str) -> frozenset[str]:
     """All the substances that a title speaks of in any way, as `substance_of` names them."""
     plain = re.sub("</?sub>", "", folded(text))
     mapped = {name for name, pattern in _PATTERNS.items() if pattern.search(plain)}
-    # Each is also a word, a country and a province, so it counts only beside brackets.
-    short = re.findall(r"(?<=[(\[])(?:CO|NO)(?=[)\]])|^(?:CO|NO)(?= ?[(\[])", text)
+    short = re.findall(rf"(?<=[(\[])(?:{_SHORT})(?=[)\]])|^(?:{_SHORT})(?= ?[(\[])", text)
     return frozenset([*mapped, *_OTHERS.findall(plain), *map(str.lower, short)])
 
 

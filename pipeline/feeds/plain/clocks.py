@@ -11,9 +11,11 @@ from hazefield.pipeline.base.words import folded, key, keys
 from hazefield.pipeline.feeds import clock
 from hazefield.pipeline.feeds.dates import Stamps
 from hazefield.pipeline.feeds.formats.shared import Request
+from hazefield.pipeline.feeds.headers import candidates
 from hazefield.pipeline.feeds.numbers import is_missing
 from hazefield.pipeline.feeds.report import listed, quoted
 from hazefield.pipeline.feeds.stated_clocks import StatedClock, clock_in, is_only_a_clock
+from hazefield.pipeline.feeds.substance_names import pollutant_of
 from hazefield.pipeline.feeds.tables.table import Codes, Column, Table
 
 _NAMES = keys(
@@ -41,13 +43,16 @@ def on_stated_clock(
     names = [column.name for column in columns]
     names += [unit for name, unit in zip(table.header, table.units, strict=False) if name in names]
     which = np.zeros(len(table), np.int32)
-    stated: list[StatedClock | None] = [_agreed(table, list(map(clock_in, names)))]
+    stated: list[StatedClock | None] = [_agreed(list(map(clock_in, names)))]
     if not stated[0] and (column := _column_of_clocks(table)):
         which, stated = column.codes, list(map(_in_cell, column.distinct()))
     if not all(stated):
         exported = " ".join(filter(_says_when_exported, table.remarks))
         titles = (text for text in table.remarks if text not in exported)
-        titled = _agreed(table, [clock_in(text, False) for text in (*table.header, *titles)])
+        values = (
+            name for name in table.header if pollutant_of(name) or candidates([name], "value")
+        )
+        titled = _agreed([clock_in(text, False) for text in (*values, *titles)])
         stated = [each or titled for each in stated]
     clocks = [_resolved(table, each, stamps, request) for each in stated]
     return clock.on_clocks(stamps, clocks, which, series) if any(clocks) else stamps
@@ -57,7 +62,7 @@ def _says_when_exported(text: str) -> bool:
     return bool(re.search(r"\d:\d\d", text) and _WHEN_EXPORTED.search(folded(text)))
 
 
-def _agreed(table: Table, found: Sequence[StatedClock | None]) -> StatedClock | None:
+def _agreed(found: Sequence[StatedClock | None]) -> StatedClock | None:
     """The clock of several texts. `local` gives way to one that says which clock that is."""
     stated = [each for each in found if each]
     stated = [each for each in stated if each.meaning != "local"] or stated
@@ -80,7 +85,9 @@ def _column_of_clocks(table: Table) -> Column | None:
 
 
 def _holds_clocks(table: Table, position: int) -> bool:
-    labels = [text for text in table.words(position) if not is_missing(text)]
+    is_behind = re.fullmatch(r"-\d\d:\d\d", str(table.pool[table.cells[0, position]]))
+    cells = table.distinct(position) if is_behind else table.words(position)
+    labels = [text for text in cells if not is_missing(text)]
     return bool(labels) and all(len(text) < 40 and is_only_a_clock(text) for text in labels)
 
 

@@ -43,8 +43,8 @@ _NOT_A_FLAG = keys(
 )
 _CATEGORIES = re.compile(
     r"(?:very|molto|sehr|tres|muy|bardzo)?(?:moderat[eoa]|fair|poor|unhealthy\w*|hazardous"
-    r"|accettabile|discret[oa]|mediocre|scadente|pessim[oa]|massig|schlecht|moyen|degrade|mauvais"
-    r"|regular|desfavorable|umiarkowan[ya]|dostateczn[ya]|zl[ya])"
+    r"|accettabile|discret[oa]|mediocre|scadente|pessim[oa]|massig|moyen|degrade"
+    r"|regular|desfavorable|umiarkowan[ya]|dostateczn[ya])"
 )
 _MOST_CODES = 12
 

@@ -33,10 +33,11 @@ _FAULTY = (
     r"|odrzucon[yae]|uniewaznion[yae]|suspect|suspicious|sospett[oa]|verdachtig|sospechos[oa]"
     r"|podejrzan[yae]|[ck]alibr\w*|etalonnage|taratura|maintenance|manutenzione|wartung"
     r"|mantenimiento|konserwacja|annullat[oa]|anulad[oa]|annulee?"
+    r"|defe[ck]t\w*|broken|faulty|guast[oa]|ausfall|storung|gestort|panne|averia|awaria"
 )
 _INVALID = re.compile(
-    rf"{_FAULTY}|errore?|erreur|fehler|fehlerhaft|blad|bledn[yae]|errat[oa]|errone[oa]?|faulty?"
-    r"|fail(?:ed|ure)?|guasto|ausfall|storung|panne|averia|awaria|missing|nodata|mancante"
+    rf"{_FAULTY}|errore?|erreur|fehler|fehlerhaft|blad|bledn[yae]|errat[oa]|errone[oa]?|fault"
+    r"|fail(?:ed|ure)?|missing|nodata|mancante"
 )
 _VALID = re.compile(
     rf"{_SOUND}|{_NOT}?{_CHECKED}|provision(?:al|ally\w*)|prelimin\w+|provvisori[oa]|vorlaufig"
@@ -51,8 +52,11 @@ _GOOD = keys("good, buono, gut, bon, bueno, dobry, normal, normale, correct, cor
 _BAD = keys("bad, nv, inv, nok, ko")
 _NO = keys("false, f, no, n, falso, falsch, nein, faux, non, nie")
 _YES = keys("true, t, yes, y, s, j, vero, wahr, ja, vrai, oui, si, verdadero, tak")
-_SAYS_VALID = re.compile(r"(?:is)?(?:valid(?:ity|ita|ite|ez|[eoa])?|gultig(?:keit)?|wazn\w+|ok)")
-_SAYS_INVALID = re.compile(rf"(?:is|has)?(?:{_INVALID.pattern}|flagged|excluded?)")
+_SAYS_VALID = re.compile(
+    r"(?:is)?(?:valid(?:ity|ita|ite|ez|[eoa])?|gultig(?:keit)?|wazn\w+|poprawn\w+|ok|good|passed"
+    r"|accepted|usable|utili[sz]+ab[il]+e|verwendbar|brauchbar|plausib\w+)"
+)
+_SAYS_INVALID = re.compile(rf"(?:is|has)?(?:{_INVALID.pattern}|flagged|excluded?)(?:code)?")
 _SAYS_RAISED = re.compile("flag|qc|qa|qualifier")
 
 

@@ -19,7 +19,12 @@ from hazefield.pipeline.feeds.plain.repeats import last_wins
 from hazefield.pipeline.feeds.plain.times import TimeColumns, read_periods, time_columns
 from hazefield.pipeline.feeds.plain.values import read_values
 from hazefield.pipeline.feeds.report import listed
-from hazefield.pipeline.feeds.substance_names import is_only_a_substance, pollutant_of, substance_of
+from hazefield.pipeline.feeds.substance_names import (
+    is_only_a_substance,
+    mentioned_in,
+    pollutant_of,
+    substance_of,
+)
 from hazefield.pipeline.feeds.tables.table import SURE, Column, Row, Table, texts
 
 
@@ -116,8 +121,10 @@ def _value_column(
     elif value is not None:
         name = table.header[value]
         pollutant = substances.named_in(table, [name, *table.units[value : value + 1]], pollutant)
-        if "value" not in roles.chosen and any(map(substances.is_other_statistic, words_of(name))):
-            cause = f"the column {name!r} seems to hold no means"
+        is_part = mentioned_in(name) and not pollutant_of(name)
+        is_other = is_part or any(map(substances.is_other_statistic, words_of(name)))
+        if is_other and "value" not in roles.chosen:
+            cause = f"the column {name!r} seems not to hold the pollutant's means"
             raise table.error(cause, f'If it does, say so: columns = {{ value = "{name}" }}')
         if "value" not in roles.chosen and key(name) != "value" and not pollutant_of(name):
             only_one(table, [value, *(n for n in free if pollutant_of(table.header[n]))], "value")

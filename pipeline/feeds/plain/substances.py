@@ -31,6 +31,7 @@ _OTHER_STATISTIC = re.compile(
     r"|median[ae]?|sd|std|stdev|count|p\d\d)(?:orari[oa]|giornalier[oa]|horaire|diari[oa])?"
 )
 _OVER_HOURS = re.compile(r"(?<![\d.,])(?:24|8) ?-?(?:h|g\b|ore|std)")
+_OF_A_PLACE = re.compile("prov|sigla|stat|estado|countr|pais|pays|land|regio|iso")
 _MOST_LABELS = 200
 _SPANISH = names_by_code("spain")
 
@@ -84,6 +85,8 @@ def named_in(table: Table, texts: Iterable[str], wanted: str | None) -> str | No
 def _holds_substances(table: Table, position: int) -> bool:
     """Whether every row speaks of a substance here, or most have a word and some are like `O3`."""
     words = table.words(position)
+    if words == ["CO"]:  # which is also Como, Colorado and Colombia
+        return not _OF_A_PLACE.search(key(table.header[position]))
     if len(words) > _MOST_LABELS or not any(map(substance_of, words)):
         return False
     column = table.peek(position)

@@ -1,5 +1,6 @@
 """A plain table's values, in the unit and with the flags that it states anywhere."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,6 +13,7 @@ from hazefield.pipeline.feeds.numbers import is_missing
 from hazefield.pipeline.feeds.plain import flags
 from hazefield.pipeline.feeds.plain.companions import Companion, of_column
 from hazefield.pipeline.feeds.report import listed
+from hazefield.pipeline.feeds.substance_names import mentioned_in
 from hazefield.pipeline.feeds.tables.table import Column, Table, texts
 
 
@@ -28,7 +30,9 @@ def read_values(
 
     `found` are the table's companions, and `labels` its column of pollutants, which may give units.
     """
+    titled = _titled_unit(table, pollutant)
     units = [_units(table, n, of_column(found, "unit", n), labels, roles) for n in positions]
+    units = [unit.renamed(lambda text: text or titled) for unit in units] if titled else units
     verdicts: dict[int, tuple[Mask, Mask]] = {}
     valid = np.ones((len(table), len(positions)), dtype=bool)
     below = ~valid
@@ -48,10 +52,22 @@ def read_values(
     return long, values
 
 
+def _titled_unit(table: Table, pollutant: str | None) -> str:
+    """What the titles and footers say, but for those about another substance."""
+    units = set()
+    for text in table.remarks:
+        substances = mentioned_in(text) | set(re.findall(r"\bCO\b", text))
+        unit = unit_in_text(text)
+        # `ppb, but CO in ppm` is about ours too.
+        if not substances or pollutant in substances or not pollutant or " or " in unit:
+            units.add(unit)
+    return " or ".join(sorted(units - {""}))
+
+
 def _units(
     table: Table, position: int, columns: list[int], labels: Column | None, roles: Roles
 ) -> Column:
-    """Each row's unit: from a column, else from the header or the row under it, else a title."""
+    """Each row's unit: from a column, or else from the header or the row under it."""
     own = unit_in_name(table.header[position])
     if not own and table.units:
         own = unit_in_name(f"({table.units[position].strip('()[]')})")
@@ -62,16 +78,15 @@ def _units(
         table.report.note(f"unit: column {given[0].name!r}")
     elif labels and any(map(unit_in_name, labels.distinct())):
         given = [labels.renamed(unit_in_name)]
-    stated = own or " or ".join(sorted(set(filter(None, map(unit_in_text, table.remarks)))))
     if not given:
-        return Column.constant(stated, len(table))
+        return Column.constant(own, len(table))
     name, others = given[0].name, [t for t in given[0].distinct() if unit_of(t) not in (None, own)]
     if own and others and "unit" not in roles.chosen:
         raise table.error(
             f"{table.header[position]!r} is in {own}, but {name!r} says {listed(others)}",
             f'Correct one, or name the column in the feed: columns = {{ unit = "{name}" }}',
         )
-    return given[0].renamed(lambda text: stated if is_missing(text) else text)
+    return given[0].renamed(lambda text: own if is_missing(text) else text)
 
 
 def _interleaved(columns: Sequence[Column]) -> Column:

@@ -41,6 +41,8 @@ def flagged(name, good, bad):
         ("status pomiaru", "ważny", "nieważny"),
         ("isValid", "TRUE", "FALSE"),
         ("rejected", "0", "1"),
+        ("usable", "yes", "no"),
+        ("Poprawność", "tak", "nie"),
         ("value_flag", "", "invalid"),
     ],
 )
@@ -50,7 +52,14 @@ def test_a_flag_is_known_by_its_name_or_its_cells(days, name, good, bad):
 
 @pytest.mark.parametrize(
     ("name", "good", "bad"),
-    [("flag", "0", "1"), ("flag", "1", "0"), ("qc", "N", "Y"), ("code qualité", "A", "D")],
+    [
+        ("flag", "0", "1"),
+        ("flag", "1", "0"),
+        ("qc", "N", "Y"),
+        ("code qualité", "A", "D"),
+        ("Jakość", "dobra", "zła"),
+        ("error code", "0", "12"),
+    ],
 )
 def test_a_flag_that_could_mean_either_needs_the_key(days, name, good, bad):
     with pytest.raises(FileError, match=f"'{name}'.*`valid_flags`.*`ignore_columns`"):
@@ -75,6 +84,7 @@ def test_a_remark_that_speaks_of_a_fault_needs_the_key(days):
         ("stato", "IT", "IT"),
         ("State", "OK", "TX"),
         ("provincia", "CO", "NO"),
+        ("provincia", "CO", "CO"),
         ("wind", "N", "S"),
         ("zone", "EST", "WEST"),
         ("valid hours", "24", "19"),
@@ -133,6 +143,7 @@ def test_a_column_of_signs_marks_censored_values(read):
         "date,station,what,value\n2024-03-13,A,PM10 [mg/m³],0.02\n2024-03-13,A,O3 [ppb],9\n",
         "date,station,value\n,,miligramos por metro cúbico\n2024-03-13,A,0.02\n",
         "date,station,value\n2024-03-13,A,0.02\nAll values in mg/m3\n",
+        "date,station,CO,PM10\n2024-03-13,A,1,20\nCO in mg/m3\n",
         "date,A,A unit\n2024-03-13,0.02,mg m⁻³\n",
         "date,station,statistic,value\n2024-03-13,A,mean,20\n2024-03-13,A,max,90\n",
         "date,station,x,value\n2024-03-13,A,PM10,20\n2024-03-13,A,CO,1\n2024-03-13,B,NO,1\n",
@@ -148,8 +159,11 @@ def test_a_unit_or_a_pollutant_is_found_wherever_it_stands(days, text):
         ("date,station,PM10 kg/m3\n2024-03-13,A,2\n", "`unit`"),
         ("Values in µg/l\ndate,station,value\n2024-03-13,A,2\n", "`unit`"),
         ("date,station,value (µg/m³),unit\n2024-03-13,A,2,mg/m3\n", "unit = "),
+        ("In mg/m3 but CO in ppm\ndate,station,value\n2024-03-13,A,2\n", "`unit`"),
         ("date,station,value (O3)\n2024-03-13,A,2\n", "no pm10, only 'o3'"),
         ("date,station,value (CO)\n2024-03-13,A,2\n", "no pm10, only 'co'"),
+        ("date,station,value (Pb in PM10)\n2024-03-13,A,2\n", "value = "),
+        ("date,station,gas,value\n2024-03-13,A,CO,2\n", "no pm10, only 'CO'"),
         ("date,station,value (max)\n2024-03-13,A,2\n", "value = "),
         ("date,station,gas,value\n2024-03-13,A,Ozono,2\n", "no pm10"),
         ("date,station,kind,value\n2024-03-13,A,Max,2\n", "not means"),
@@ -223,6 +237,10 @@ def hours_on(clock, day, length, header="date,station,value", cell="", above="",
         ("Europe/Athens", {"header": "date,station,value,z", "cell": ",Europe/Athens"}),
         ("Europe/Rome", {"header": "date (CET/CEST),station,value"}),
         ("Europe/Rome", {"above": "Exported 2024-11-01 10:00 UTC\nTORINO EST\n"}),
+        ("Europe/Rome", {"above": "Torino EST: valori orari\nLongitude,-3\nInvalid (-1)\n"}),
+        ("Europe/Rome", {"header": "date,station,value,sent (UTC)", "cell": ",12"}),
+        ("Etc/GMT+5", {"header": "date,station,value,x", "cell": ",-05:00"}),
+        ("Etc/GMT+5", {"above": "All times are in EST\n"}),
     ],
 )
 @pytest.mark.parametrize(
