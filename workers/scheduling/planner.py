@@ -85,11 +85,9 @@ def plan(transaction: Transaction, scope: Scope, now: float, poll_seconds: float
     resting.update(scope.skip)
     if not _has_parameters(transaction, FIT in waiting, tried.get(FIT)):
         resting.update(key for key in waiting if key[0] in (*DAILY_STEPS, Step.REFIT, Step.SUMMARY))
-    if claims.is_unsettled(transaction, claims.RECODED):
-        # Until then, a recoded station would seem to have no observations.
-        resting.update(
-            k for k in waiting if k[0] in (*DAILY_STEPS, Step.FIT, Step.REFIT, Step.SUMMARY)
-        )
+    observing = [k for k in waiting if k[0] in (*DAILY_STEPS, Step.FIT, Step.REFIT, Step.SUMMARY)]
+    if observing and claims.is_unsettled(transaction, claims.RECODED):
+        resting.update(observing)  # until then, a recoded station would seem to have no values
     workable = {key: days for key, days in _unblocked(waiting).items() if key not in resting}
     _hold_back_summaries(
         workable, min(scope.through, transaction.head().released_through or date.max)
