@@ -93,6 +93,7 @@ class Written(NamedTuple):
         return day.toordinal() - _EPOCH if 1700 < year < 2250 else None
 
 
+@lru_cache(maxsize=1 << 12)  # a feed's files have the same header
 def split_date(text: str) -> Written | None:
     """The date and any time in a cell, or None if it is not spelt like a date."""
     text = folded(text).strip("'")

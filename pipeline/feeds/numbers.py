@@ -3,10 +3,8 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
@@ -54,7 +52,7 @@ def parse_numbers(table: Table, column: Column, large: bool = False) -> Numbers:
     The other mark before three digits separates thousands if the quantity can be `large`.
     If not, such a number is ambiguous.
     """
-    marks = _decimal_marks(column.distinct()) or _decimal_marks(table.pool)
+    marks = _decimal_marks(column.labels) or _decimal_marks(table.pool)
     if table.separator is None:
         marks.add(".")
     if not marks:
@@ -90,10 +88,16 @@ def read_numbers(table: Table, column: Column, large: bool = False) -> Numbers:
     return numbers
 
 
-def _decimal_marks(labels: Iterable[str]) -> set[str]:
+def _decimal_marks(labels: Texts) -> set[str]:
     """The marks that these cells use for decimals beyond question, unlike that of `1,234`."""
-    found = (_DECIMALS.fullmatch(text[:_LONGEST]) for text in islice(labels, _SAMPLE))
-    return {match[1] for match in found if match and not _EITHER_WAY.fullmatch(match[0])}
+    sample = labels[:_SAMPLE].tolist()
+    possible, marks = {mark for mark in ".," if any(mark in text for text in sample)}, set[str]()
+    for text in sample:
+        if marks == possible:
+            break
+        if (match := _DECIMALS.fullmatch(text[:_LONGEST])) and not _EITHER_WAY.fullmatch(match[0]):
+            marks.add(match[1])
+    return marks
 
 
 def _parse_all(labels: Texts, marks: set[str], large: bool) -> tuple[Vector, NDArray[np.int8]]:

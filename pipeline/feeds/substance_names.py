@@ -52,6 +52,7 @@ def substance_of(text: str) -> str | None:
     return pollutant_of(text) if found & _PATTERNS.keys() else min(found, default=None)
 
 
+@lru_cache(maxsize=1 << 12)
 def is_only_a_substance(text: str) -> bool:
     """Whether a text is nothing but the name of a substance, and perhaps its unit."""
     spellings = (without_brackets(folded(text)), key(text))

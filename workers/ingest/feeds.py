@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from datetime import date
 from functools import partial
 
 import numpy as np
@@ -30,7 +29,8 @@ from hazefield.workers.ingest import stations as station_lists
 from hazefield.workers.ingest.batches import Batch
 from hazefield.workers.ingest.feed_notes import FeedNotes
 from hazefield.workers.ingest.files import Arrival, read_changed
-from hazefield.workers.ingest.settling import feed_sources, waiting_days
+from hazefield.workers.ingest.reach import Reach
+from hazefield.workers.ingest.settling import waiting_days
 from hazefield.workers.ingest.sources import Source, stops_mid_line
 from hazefield.workers.ingest.versions import Content
 from hazefield.workers.work import Work
@@ -59,16 +59,13 @@ def store_feed(
     lookup = digest(bodies, in_files.sensors, possible, settings.standard)
     source = replace(feed_source(feed, number, settings), lookup=lookup)
     notes = FeedNotes(work, source, known)
-    span: list[date] = []  # the first and last day that any feed has claimed
+    reach = Reach(work)
 
     def also(transaction: Transaction, version: FileVersion, content: Content) -> None:
         feed_stations.take_in(transaction, number, version, content.said)
 
     def read(arrival: Arrival) -> None:
-        if not span:  # asked once, since it goes through every version of every file
-            with work.project.database.reading() as transaction:
-                span[:] = file_versions.claimed_days(transaction, feed_sources(transaction)) or ()
-        known_days, today = (span[0], span[1]) if span else None, work.project.today()
+        known_days, today = reach.days(), work.project.today()
         context = Context(
             settings.pollutant, settings.zone, today, known_days, settings.standard, possible
         )
@@ -83,14 +80,12 @@ def store_feed(
         arrival.uses_lookup = found.uses_stations or found.uses_settings
         arrival.report(found.problems)
         claimed, held = claims_in(found, feed.status == "validated"), None
-        days: list[date] = found.daily.day[[0, -1]].tolist() if len(found.daily) else []
-        if days and span and days[0] <= span[1] and days[1] >= span[0]:
+        if reach.add(found.daily):
             if stops_mid_line(arrival.path):
                 batch.commit()
                 held = _cut(arrival, raw, found, parse)
             if not held and settings.screening.deliveries and _has_no_value(found):
                 held = _emptied(work, claimed.frame())
-        span[:] = (min(span + days), max(span + days)) if days else span
         said = feed_stations.said_of_stations(found)
         content = Content(claimed, said, settings.pollutant, held)
         batch.add(arrival, content, partial(notes.tell, arrival, found))

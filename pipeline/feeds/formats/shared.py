@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Protocol
 
 import numpy as np
@@ -101,7 +102,12 @@ class Format(Protocol):
 
 def has(header: Row, *keys: str) -> bool:
     """Whether the header has all these columns, each spelt as `words.key` gives it."""
-    return set(keys) <= set(map(key, header))
+    return _keys_of(tuple(header)).issuperset(keys)
+
+
+@lru_cache(maxsize=1 << 6)  # every format asks about the same row
+def _keys_of(header: tuple[str, ...]) -> frozenset[str]:
+    return frozenset(map(key, header))
 
 
 def concentrations(

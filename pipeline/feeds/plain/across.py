@@ -1,8 +1,9 @@
 """Tables with a column for each day or hour, turned into a row for each."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -40,8 +41,7 @@ def layout_of(header: Row, roles: Roles, has_station: bool) -> Across | None:
 
     Numbers and codes like `H01` are stations, unless the stations are elsewhere or all hours there.
     """
-    names = {n: folded(without_brackets(name)) for n, name in enumerate(header)}
-    names = {n: name for n, name in names.items() if re.search(r"\d", name)}
+    names = _numbered(tuple(header))
     if not names or "value" in roles.chosen:
         return None
     dated = roles.positions(header, "date")
@@ -110,6 +110,13 @@ def as_rows(table: Table, across: Across, roles: Roles) -> Table:
     is_unreal = when.matches(lambda text: text.startswith("25:") or _is_no_day(text))
     is_blank = long.peek(len(header) - 1).matches(lambda t: is_missing(t) or not t.strip("0.,"))
     return long.where(~(is_unreal & is_blank))
+
+
+@lru_cache(maxsize=1 << 6)  # a feed's files have the same header
+def _numbered(header: tuple[str, ...]) -> Mapping[int, str]:
+    """The folded names that have a digit, by their position."""
+    names = (folded(without_brackets(name)) for name in header)
+    return {n: name for n, name in enumerate(names) if re.search(r"\d", name)}
 
 
 def _places(table: Table, across: Across) -> Codes:

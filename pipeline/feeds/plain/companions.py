@@ -5,6 +5,7 @@ from bisect import bisect
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 from hazefield.pipeline.base.units import unit_in_name, unit_in_text
@@ -99,10 +100,13 @@ def _is_role_word(word: str) -> bool:
     return any(pattern.fullmatch(word) for pattern in (_UNIT, _SURELY_A_FLAG, _PERHAPS_A_FLAG))
 
 
+@lru_cache(maxsize=1 << 12)  # a feed's files have the same header
 def _has_role_word(name: str) -> bool:
-    return any(map(_is_role_word, words_of(name))) or flags.says_yes_or_no(name)
+    words = words_of(name)
+    return any(map(_is_role_word, words)) or any(map(flags.says_yes_or_no, (name, *words[-1:])))
 
 
+@lru_cache(maxsize=1 << 12)
 def _residue(name: str) -> str:
     """What a name says besides its role: `pm10` of `PM10 (µg/m³)` and of `Flag of PM10`."""
     words = (key(name),) if unit_in_name(name) else words_of(name)
@@ -115,7 +119,7 @@ def _residue(name: str) -> str:
 
 def _by_name(table: Table, position: int, owners: dict[str, int]) -> Role | None:
     name = table.header[position]
-    if not _has_role_word(name) and not any(map(flags.says_yes_or_no, words_of(name)[-1:])):
+    if not _has_role_word(name):
         return None
     words, residue = words_of(name), _residue(name)
     # A number is what a spreadsheet or pandas adds to a name that comes again.

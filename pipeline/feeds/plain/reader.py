@@ -37,6 +37,8 @@ def score(header: Row, below: Sequence[Row], feed: FeedSettings) -> int:
     """How surely a row, with those below it, is a plain table's header, from 0 to `SURE`."""
     if sum(bool(cell.strip()) for cell in header) < 2:
         return 0
+    if not header[0].isdigit() and split_date(header[0]):
+        return 0
     roles = _roles(feed)
     if layout := across.layout_of([cell.strip() for cell in header], roles, bool(feed.station)):
         cells = [row[n].strip() for row in below for n in layout.positions if n < len(row)]

@@ -31,8 +31,11 @@ def read_values(
     `found` are the table's companions, and `labels` its column of pollutants, which may give units.
     """
     titled = _titled_unit(table, pollutant)
-    units = [_units(table, n, of_column(found, "unit", n), labels, roles) for n in positions]
-    units = [unit.renamed(lambda text: text or titled) for unit in units] if titled else units
+    units = _interleaved(
+        [_units(table, n, of_column(found, "unit", n), labels, roles) for n in positions],
+        len(table),
+    )
+    units = units.renamed(lambda text: text or titled) if titled else units
     verdicts: dict[int, tuple[Mask, Mask]] = {}
     valid = np.ones((len(table), len(positions)), dtype=bool)
     below = ~valid
@@ -47,7 +50,7 @@ def read_values(
     if censored := roles.column(table, "censored"):
         below |= censored.matches(flags.is_yes)[:, None]
     long, cells = table.stacked(positions)
-    values = concentrations(long, cells, _interleaved(units), pollutant, request, valid.ravel())
+    values = concentrations(long, cells, units, pollutant, request, valid.ravel())
     values.censored[below.ravel() & (values.value > 0)] = True
     return long, values
 
@@ -66,7 +69,7 @@ def _titled_unit(table: Table, pollutant: str | None) -> str:
 
 def _units(
     table: Table, position: int, columns: list[int], labels: Column | None, roles: Roles
-) -> Column:
+) -> Column | str:
     """Each row's unit: from a column, or else from the header or the row under it."""
     own = unit_in_name(table.header[position])
     if not own and table.units:
@@ -79,7 +82,7 @@ def _units(
     elif labels and any(map(unit_in_name, labels.distinct())):
         given = [labels.renamed(unit_in_name)]
     if not given:
-        return Column.constant(own, len(table))
+        return own
     name, others = given[0].name, [t for t in given[0].distinct() if unit_of(t) not in (None, own)]
     if own and others and "unit" not in roles.chosen:
         raise table.error(
@@ -89,10 +92,13 @@ def _units(
     return given[0].renamed(lambda text: own if is_missing(text) else text)
 
 
-def _interleaved(columns: Sequence[Column]) -> Column:
-    """Several columns as one, row after row."""
-    if len(columns) == 1:
-        return columns[0]
-    starts = np.cumsum([0, *(len(column.labels) for column in columns)], dtype=np.int32)
-    codes = np.column_stack([column.codes for column in columns]) + starts[:-1]
-    return Column(codes.ravel(), texts([text for column in columns for text in column.labels]))
+def _interleaved(units: Sequence[Column | str], rows: int) -> Column:
+    """Several columns as one, row after row. A text stands for a column of nothing else."""
+    codes = np.empty((rows, len(units)), np.int32)
+    labels: dict[str, int] = {}
+    for place, unit in enumerate(units):
+        if isinstance(unit, str):
+            codes[:, place] = labels.setdefault(unit, len(labels))
+        else:
+            codes[:, place] = unit.map(lambda text: labels.setdefault(text, len(labels)), np.int32)
+    return Column(codes.ravel(), texts(list(labels)))

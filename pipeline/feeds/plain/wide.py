@@ -1,6 +1,7 @@
 """Which columns of a table are stations, and what those are called."""
 
 import re
+from functools import lru_cache
 
 import numpy as np
 
@@ -21,7 +22,8 @@ _SUMMARIES = MEANS | keys(
 
 def station_columns(table: Table) -> list[int]:
     """The positions of the unused columns of numbers, without those that sum the others up."""
-    numeric = [n for n in table.unused() if table.header[n] and _holds_numbers(table, n)]
+    samples = table.pool[table.cells[:: len(table) // 200 + 1].T].tolist()
+    numeric = [n for n in table.unused() if table.header[n] and _are_numbers(samples[n])]
     return [n for n in numeric if not _is_summary(table.header[n])]
 
 
@@ -60,12 +62,12 @@ def station_names(table: Table, positions: list[int]) -> list[str]:
     return [without_brackets(name) if unit_in_name(name) else name for name in names]
 
 
+@lru_cache(maxsize=1 << 12)
 def _is_summary(name: str) -> bool:
     """In capitals, `MIN` or `SD` may well be a station's code, and so may `P10`."""
     is_code = (name.isupper() and len(name) <= 3) or name[-1].isdigit()
     return not is_code and (key(name) in _SUMMARIES or is_other_statistic(name))
 
 
-def _holds_numbers(table: Table, position: int) -> bool:
-    sample = table.pool[table.cells[:: len(table) // 200 + 1, position]].tolist()
+def _are_numbers(sample: list[str]) -> bool:
     return any(map(_NUMBER.fullmatch, sample)) or all(map(is_missing, sample))

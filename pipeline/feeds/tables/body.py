@@ -73,7 +73,8 @@ def gather(
 
     if skipped := sum(map(any, titles)):
         report.note(f"title rows above the header: {skipped}")
-    keep = _anywhere(table, np.strings.strip(table.pool, "-") != "") & ~_repeated_headers(table)
+    filled = table.count(np.strings.strip(table.pool, "-") != "", axis=1)
+    keep = (filled > 0) & ~_repeated_headers(table)
     table = _without_units(table, keep)
     table = replace(table, around=_drop_footer(table, keep))
     if separator:
@@ -108,24 +109,14 @@ class _Pool:
         self._codes.clear()
 
 
-def _anywhere(table: Table, marked: Mask) -> Mask:
-    """The rows with a cell that `marked`, a mask over the pool, marks."""
-    found = np.zeros(len(table), dtype=bool)
-    for codes in table.cells.T:
-        found |= marked[codes]
-    return found
-
-
 def _repeated_headers(table: Table) -> Mask:
     """Files that were joined repeat the header. If it changes, the columns below have moved."""
     names = [name.casefold() for name in table.header]
     words = {name for name in names if name[:1].isalpha()}
     wordy = np.flatnonzero(table.pool >= "A")
     marked = np.zeros(len(table.pool), dtype=bool)
-    marked[wordy] = [label.casefold() in words for label in table.pool[wordy]]
-    hits = np.zeros(len(table), dtype=np.int32)
-    for codes in table.cells.T:
-        hits += marked[codes]
+    marked[wordy] = [label.casefold() in words for label in table.pool[wordy].tolist()]
+    hits = table.count(marked, axis=1)
     # A table with a column for each station may share only `date` with the one before it.
     dated = marked[table.cells[:, 0]] & bool(candidates(names[:1], "date"))
     repeated = np.zeros(len(table), dtype=bool)

@@ -77,7 +77,9 @@ def _lines(text: str, file: str) -> Iterator[list[str]]:
 def _heading(lines: list[str], stated: str | None, file: str, wanted: Wanted) -> _Heading:
     """Split by the separator that reveals the surest header, and of those the widest."""
     trials: list[_Heading] = []
-    for separator in stated or _SEPARATORS:
+    counts = {mark: sum(mark in line for line in lines) for mark in _SEPARATORS}
+    likeliest_first = sorted(counts, key=lambda mark: (mark == " ", -counts[mark]))
+    for separator in stated or [mark for mark in likeliest_first if counts[mark] or mark == ","]:
         if separator == " " and any(trial.score > 1 for trial in trials):
             break  # the words of a title or of one long name may look like a better header
         top = _Splitter(separator, Report(file)).rows(lines, len(lines))

@@ -23,6 +23,7 @@ Texts: TypeAlias = NDArray[Any]  # of NumPy's variable-width strings
 
 Row: TypeAlias = Sequence[str]
 SURE = 3
+_CELLS_AT_ONCE = 1 << 20
 
 
 def texts(values: object) -> Texts:
@@ -195,9 +196,22 @@ class Table:
 
     def words(self, position: int) -> list[str]:
         """The different cells of a column that are neither empty nor start like a number."""
+        if not self._has_words[position]:
+            return []
         codes = self.cells[:, position]
-        codes = codes[self._is_word[codes]]
-        return list(dict.fromkeys(self.pool[np.unique(codes)].tolist())) if len(codes) else []
+        return list(dict.fromkeys(self.pool[np.unique(codes[self._is_word[codes]])].tolist()))
+
+    def count(self, marked: Mask, axis: int) -> Indices:
+        """How many cells of each column (axis 0) or row (1) a mask over the pool marks."""
+        step = _CELLS_AT_ONCE // max(len(self.header), 1)
+        starts = range(0, max(len(self), 1), step)
+        counts = [marked[self.cells[start : start + step]].sum(axis) for start in starts]
+        return np.concatenate(counts) if axis else np.sum(counts, axis=0)
+
+    @cached_property
+    def _has_words(self) -> list[bool]:
+        found: list[bool] = (self.count(self._is_word, axis=0) > 0).tolist()
+        return found
 
     @cached_property
     def _is_word(self) -> Mask:
