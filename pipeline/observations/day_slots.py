@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from hazefield.pipeline.base.arrays import Indices, Mask, Vector
+from hazefield.pipeline.base.arrays import Indices, Mask, Matrix, Vector
 from hazefield.pipeline.feeds.arrays import ObservationArrays
 from hazefield.pipeline.feeds.clock import REPEATED_HOUR
 from hazefield.pipeline.observations.hourly import means_of_hours
@@ -83,4 +83,19 @@ def means_of(slots: Slots, halved: Mask) -> tuple[Vector, Mask]:
     """`[day]`: `means_of_hours`. On `halved` days, a censored hour is half its limit."""
     days = np.arange(len(slots)).repeat(SLOTS)
     given = slots["value"].ravel(), slots["censored"].ravel()
-    return means_of_hours(days, len(slots), *given, halved[days])
+    means, censored = means_of_hours(days, len(slots), *given, halved[days])
+    is_valid = ~np.isnan(slots["value"])
+    below = (slots["censored"] & is_valid).sum(axis=1)
+    is_as_written = (halved | (below == 0) | (below == is_valid.sum(axis=1))) & ~np.isnan(means)
+    means[is_as_written] = _compensated_means(slots["value"][is_as_written])
+    return means, censored
+
+
+def _compensated_means(hours: Matrix) -> Vector:
+    """By Kahan's sum, as all stored means are: another last digit would revise every product."""
+    total, lost = np.zeros((2, len(hours)))
+    for values in hours.T:
+        step = values - lost
+        later, is_valid = total + step, ~np.isnan(values)
+        total, lost = np.where(is_valid, [later, (later - total) - step], [total, lost])
+    return np.asarray(total / np.isfinite(hours).sum(axis=1))

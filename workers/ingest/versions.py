@@ -180,7 +180,8 @@ def _log_changes(
             kind=np.where(is_hourly | rereads, Kind.ERASED, Kind.MOVED)
         )
         version = replace(version, rereads=rereads)
-        if is_feed(version.source) or not is_reread:
+        # A partial version seems to hold all that its file ever gave, which has not been lost now.
+        if not is_reread or (is_feed(version.source) and (new_keys or not base.is_partial)):
             version = _with_note(transaction, version, base, rewrite)
     logged = entries(after, previous, mistakes)
     kinds = logged["kind"].tolist()

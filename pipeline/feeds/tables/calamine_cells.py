@@ -14,7 +14,7 @@ from contextlib import suppress
 import python_calamine as calamine
 
 MOST_BYTES = 4 << 30
-DAMAGED, LOCKED, TOO_LARGE = 1, 3, 4
+TOO_LARGE = 3
 
 
 def main(most_cells: int) -> int:
@@ -22,10 +22,7 @@ def main(most_cells: int) -> int:
     with suppress(ValueError):  # the limit is lower already
         resource.setrlimit(resource.RLIMIT_AS, (MOST_BYTES, MOST_BYTES))
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-    try:
-        book = calamine.load_workbook(io.BytesIO(sys.stdin.buffer.read()))
-    except calamine.PasswordError:
-        return LOCKED
+    book = calamine.load_workbook(io.BytesIO(sys.stdin.buffer.read()))
     sheets = []
     for about in book.sheets_metadata:
         if about.typ == calamine.SheetTypeEnum.WorkSheet:

@@ -80,8 +80,6 @@ def read_other_workbook(raw: bytes, file: str, wanted: Wanted, sheet: str | None
         raise FileError(file, None, cause, _SAVE_AGAIN) from None
     if done.returncode == calamine_cells.TOO_LARGE:
         limits.check(file, limits.WORKBOOK_CELLS + 1, limits.WORKBOOK_CELLS, "cells in a sheet")
-    if done.returncode == calamine_cells.LOCKED:
-        raise FileError(file, None, "the workbook is locked with a password", "Save it without")
     if done.returncode:
         cause = "it is no workbook, or is damaged, cut short, too large or locked with a password"
         raise FileError(file, None, cause, _SAVE_AGAIN)
@@ -145,7 +143,8 @@ def _xlsx_text(cell: Any) -> str:
 
 
 def _texts(row: list[object]) -> list[str]:
-    return list(map(_text, row))
+    # calamine leaves OpenDocument's times of 24:00 and more as they are stored.
+    return [re.sub(r"^PT(\d+)H(\d\d)M[\d.]+S$", r"\1:\2", text) for text in map(_text, row)]
 
 
 def _text(value: object) -> str:

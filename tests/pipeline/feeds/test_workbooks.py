@@ -5,7 +5,7 @@ from datetime import date, datetime, time, timedelta
 import pytest
 
 from hazefield.pipeline.base.errors import FileError
-from support.workbooks import ods, ods_cell, xls
+from support.workbooks import ods, ods_cell, ods_row, xls
 
 CELLS = [["date", "station", "value"], [date(2024, 1, 30), 7, 1.234]]
 KINDS = pytest.mark.parametrize("workbook", [xls, ods])
@@ -28,6 +28,13 @@ def test_its_times(days, workbook):
     across = [["station", "date", *map(time, range(24))], ["A", start.date(), *range(24)]]
     for rows in ([CELLS[0], *whole], across):
         assert days(workbook(data=rows)) == [("A", "2024-01-30", 11.5)]
+
+
+def test_opendocuments_end_of_a_day(days):
+    hours = [ods_row([date(2024, 1, 30), time(n % 24), "A", n]) for n in range(1, 25)]
+    hours[-1] = hours[-1].replace("PT00H", "PT24H")
+    raw = ods(data=[["date", "time", "station", "value"], *hours])
+    assert days(raw) == [("A", "2024-01-30", 12.5)]
 
 
 def test_a_sheets_name_says_its_pollutant(days):

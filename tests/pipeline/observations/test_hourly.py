@@ -1,9 +1,11 @@
 """Hours to days."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from hazefield.pipeline.base.errors import FileError
+from hazefield.pipeline.observations.day_slots import SLOT, SLOTS, means_of
 from support.hours import means_of_files
 
 
@@ -101,6 +103,16 @@ def test_observations_are_averaged_by_the_hour_first(days):
 )
 def test_a_day_is_censored_if_it_is_mostly_and_on_average_below_the_limit(read, cells, day):
     assert read(table(clock(range(24)), cells)).rows.iloc[0, 2:].tolist() == pytest.approx(day)
+
+
+def test_a_stored_mean_is_right_to_the_last_digit_so_that_no_upgrade_revises_it():
+    rng = np.random.default_rng(1)
+    slots = np.zeros((500, SLOTS), SLOT)
+    slots["value"] = np.where(rng.random(slots.shape) < 0.05, np.nan, rng.random(slots.shape))
+    slots["censored"][:100] = True
+    # As the first release took them. With a NaN among them, pandas adds by Kahan's sum.
+    right = pd.Series(slots["value"].ravel()).groupby(np.arange(500).repeat(SLOTS)).mean()
+    assert means_of(slots, np.zeros(500, bool))[0].tolist() == right.tolist()
 
 
 def test_so_is_an_hour_of_several_observations(read):
