@@ -81,10 +81,11 @@ def _heading(lines: list[str], stated: str | None, file: str, wanted: Wanted) ->
     likeliest_first = sorted(counts, key=lambda mark: (mark == " ", -counts[mark]))
     for separator in stated or [mark for mark in likeliest_first if counts[mark] or mark == ","]:
         if separator == " " and any(trial.score > 1 for trial in trials):
-            break  # the words of a title or of one long name may look like a better header
+            break  # the words of a title may look like a better header
         top = _Splitter(separator, Report(file)).rows(lines, len(lines))
         score, at = wanted.find(top.rows)
-        if separator != " " or score == SURE:  # any title has spaces
+        # Any title has spaces, and so may the names in a header with another separator.
+        if separator != " " or (score == SURE and not re.search("[,;\t|]", "".join(top.rows[at]))):
             trials.append(_Heading(separator, top, at, score))
         if score == SURE:
             break

@@ -178,6 +178,7 @@ def test_one_date_settles_the_order_for_the_whole_file(days):
     [
         ("", "empty"),
         (ROWS, "no header row"),
+        ("date of the mean taken,site,amount\n" + ROWS, "'date of the mean taken', 'site'"),
         (HEADER + "13/01/2024,A,1\n01/13/2024,A,1\n", "other dates do not"),
         (HEADER + ROWS + "station,date,value\n1,2024-01-30,2\n", "second header"),
         ("date,1,2\n2024-01-30,5,6\ndate,3,4\n2024-01-31,5,6\n", "second header"),
