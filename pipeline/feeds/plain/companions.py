@@ -9,7 +9,7 @@ from functools import lru_cache
 from typing import Literal
 
 from hazefield.pipeline.base.units import unit_in_name, unit_in_text
-from hazefield.pipeline.base.words import key, keys, words_of
+from hazefield.pipeline.base.words import key, keys, without_brackets, words_of
 from hazefield.pipeline.feeds.headers import Roles
 from hazefield.pipeline.feeds.numbers import is_missing
 from hazefield.pipeline.feeds.plain import flags
@@ -62,7 +62,7 @@ class Companion:
 def companions(table: Table, roles: Roles, is_wide: bool) -> list[Companion]:
     """All such columns, which then count as used. The feed's `columns` outranks the search.
 
-    It is a `FileError` if a column may or may not say that values are invalid.
+    It is a `FileError` if a column may or may not be a flag.
     """
     chosen: dict[Role, int | None] = {
         role: roles.position(table, role) for role in ("unit", "valid") if role in roles.chosen
@@ -109,6 +109,7 @@ def _has_role_word(name: str) -> bool:
 @lru_cache(maxsize=1 << 12)
 def _residue(name: str) -> str:
     """What a name says besides its role: `pm10` of `PM10 (µg/m³)` and of `Flag of PM10`."""
+    name = without_brackets(name) if unit_in_name(name) else name
     words = (key(name),) if unit_in_name(name) else words_of(name)
     return "".join(
         word
@@ -135,11 +136,8 @@ def _by_name(table: Table, position: int, owners: dict[str, int]) -> Role | None
     if any(_CATEGORIES.fullmatch(key(text)) for text in labels):
         return None  # the quality of the air, and not of the value
     if key(name) in _OR_A_STATE and (_are_states(labels) or not any(map(flags.in_words, labels))):
-        is_code = any(len(text) == 1 or text == "-1" for text in labels) or {*labels} <= {
-            "VA",
-            "NV",
-        }
-        return "valid" if is_code else None
+        is_code = any(len(text) == 1 or text == "-1" for text in labels)
+        return "valid" if is_code or {*labels} <= {"VA", "NV"} else None
     return "valid"
 
 
@@ -157,14 +155,19 @@ def _by_cells(table: Table, position: int, is_wide: bool, is_flag_chosen: bool) 
     verdicts = set(map(flags.in_words, words))
     if words and all(len(text) == 1 for text in words) and "V" in words and len(words) > 1:
         return "valid"
-    if verdicts & {Verdict.VALID, Verdict.BELOW_LIMIT} and not _are_states(words):
+    if {"<", "≤"} & {*words} or (Verdict.VALID in verdicts and not _are_states(words)):
         return "valid"
-    faults = [text for text in words if flags.mentions_a_fault(text)]
+    # These may as well stand in place of the column's own numbers.
+    faults = [
+        text
+        for text in words
+        if flags.mentions_a_fault(text) or flags.in_words(text) is Verdict.BELOW_LIMIT
+    ]
     if not faults or is_flag_chosen or (is_wide and len(words) == len(labels)):
         return None  # in the last case, a station that was out of order all the time
     name = table.header[position]
     raise table.error(
-        f"the column {name!r} says {listed(faults, 3)}, which may mean that values are invalid",
+        f"the column {name!r} says {listed(faults, 3)}, which may be a flag of its values",
         f'If so, name it in the feed, as in columns = {{ valid = "{name}" }}. If not, list it in '
         "the feed's `ignore_columns`",
     )

@@ -125,9 +125,15 @@ def test_each_pollutant_has_its_own_unit_and_flag(days, header):
     assert days(f"date,station,{header}\n{rows}") == ASH
 
 
-def test_a_station_that_was_out_of_order_all_day_is_no_flag(days):
-    found = days("date,Ash,Elm\n2024-03-13,20,Invalid\n")
-    assert found == [("Ash", "2024-03-13", 20), ("Elm", "2024-03-13", None)]
+@pytest.mark.parametrize("cell", ["Invalid", "<LOD"])
+def test_a_station_without_a_number_all_day_is_no_flag(read, cell):
+    rows = read(f"date,Ash,Elm\n2024-03-13,20,{cell}\n").rows.dropna()
+    assert rows[["station", "value", "censored"]].to_numpy().tolist() == [["Ash", 20, False]]
+
+
+def test_a_flag_finds_its_station_whatever_stands_beside_the_name(days):
+    text = "date,La Spezia (µg/m³),Elm,La Spezia flag\n2024-03-13,400,30,invalid\n"
+    assert days(text) == [("Elm", "2024-03-13", 30), ("La Spezia", "2024-03-13", None)]
 
 
 def test_a_column_of_signs_marks_censored_values(read):
