@@ -71,9 +71,8 @@ def companions(table: Table, roles: Roles, is_wide: bool) -> list[Companion]:
     owners = {_residue(table.header[n]): n for n in free if not _has_role_word(table.header[n])}
     owners.pop("", None)
     found: dict[int, Role] = {}
-    for position in free:
-        if table.header[position] == roles.chosen.get("value"):
-            continue
+    values = roles.positions(table.header, "value")
+    for position in (n for n in free if n not in values):
         role = _by_name(table, position, owners)
         if role := role or _by_cells(table, position, is_wide, "valid" in chosen):
             found[position] = role

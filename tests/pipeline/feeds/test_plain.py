@@ -69,6 +69,11 @@ def test_an_unreadable_value_withdraws_and_is_reported(days, read, cell):
     assert read(text).problems[0].line == 3
 
 
+@pytest.mark.parametrize("cell", ["calibration", "<LOD", "ok"])
+def test_so_it_is_where_no_value_at_all_is_a_number(days, cell):
+    assert days(f"{HEADER}2024-01-30,A,{cell}\n", problems=1) == [("A", "2024-01-30", None)]
+
+
 def test_a_value_below_the_detection_limit_keeps_the_limit(read):
     rows = read("date;station;value\n2024-01-30;A;< 2,5\n2024-01-30;B;2,5\n").rows
     assert rows[["value", "censored"]].to_numpy().tolist() == [[2.5, True], [2.5, False]]
