@@ -41,7 +41,7 @@ def read(table: Table, request: Request) -> ObservationRows:
     labels = table.at(0).matches(lambda text: key(text) in _MORE_HEADER)
     table = table.where(~np.logical_and.accumulate(labels))
 
-    stamps = read_stamps(table, table.at(0), request.feed.date_format)
+    stamps = request.on_feeds_clock(read_stamps(table, table.at(0), request.feed.date_format))
     stamps = replace(stamps, codes=np.repeat(stamps.codes, len(positions)))
     series = np.tile(np.arange(len(positions), dtype=np.int32), len(table))
     daily = np.array([table.header[n] == _DAILY for n in positions])[series]

@@ -294,6 +294,13 @@ def test_the_feeds_clock_outranks_an_agencys_usual_one(read):
     )
 
 
+def test_it_does_so_in_polands_workbooks_too(read):
+    stamps = pd.date_range("2024-07-13 01:00", periods=24, freq="h")
+    text = "Kod stacji;A\nWskaznik;PM10\n;1g\n" + "".join(f"{stamp};1\n" for stamp in stamps)
+    assert len(read(text, zone="Europe/Warsaw").daily) == 2
+    assert len(read(text, zone="Europe/Warsaw", timezone="Europe/Warsaw").daily) == 1
+
+
 @pytest.mark.parametrize(
     ("standard", "pollutant", "factor"),
     [
