@@ -137,7 +137,7 @@ class Transaction:
     def run(self, statement: sa.Executable, **values: object) -> sa.CursorResult[Any]:
         """Run a statement that was built once, with `of_project` and these bound values.
 
-        Building one takes three times as long as running it, which counts when files are many.
+        Building one takes longer than running it, which counts when files are many.
         """
         return self.connection.execute(statement, {**values, "own_project": self.project})
 

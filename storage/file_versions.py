@@ -76,9 +76,8 @@ def _newest(states: tuple[State, ...]) -> sa.Select[Any]:
 
 
 @cache
-def _matching(*fields: str) -> sa.Select[Any]:
-    equal = (VERSIONS.c[name] == sa.bindparam(name) for name in fields)
-    return sa.select(VERSIONS).where(of_project(VERSIONS), *equal)
+def _matching(name: str) -> sa.Select[Any]:
+    return sa.select(VERSIONS).where(of_project(VERSIONS), VERSIONS.c[name] == sa.bindparam(name))
 
 
 def with_content(

@@ -48,3 +48,7 @@ def words_of(name: str) -> tuple[str, ...]:
 def keys(names: str) -> frozenset[str]:
     """The keys of some names with commas between them."""
     return frozenset(key(name) for name in names.split(","))
+
+
+YES = keys("true, t, yes, y, s, j, vero, wahr, ja, vrai, oui, si, verdadero, tak")
+NO = keys("false, f, no, n, falso, falsch, nein, faux, non, nie")

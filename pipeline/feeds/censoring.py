@@ -6,7 +6,7 @@ from hazefield.pipeline.base.arrays import Indices, Mask, Vector
 
 
 def censored_means(
-    groups: Indices, count: int, values: Vector, censored: Mask, halved: Mask | bool = False
+    groups: Indices, count: int, values: Vector, censored: Mask, halved: Mask | bool
 ) -> tuple[Vector, Mask]:
     """`[group]`: the mean of its `values[row]` that are not NaN, and whether that is censored.
 

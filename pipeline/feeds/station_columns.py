@@ -72,18 +72,11 @@ def _says(name: str, pattern: str) -> bool:
     return any(re.fullmatch(pattern, word) for word in words_in(name))
 
 
-def _peek(table: Table, position: int) -> list[str]:
-    """The texts of a column, which does not count as used."""
-    return [
-        t for t in Column.of(table.cells[:, position], table.pool).distinct() if not is_missing(t)
-    ]
-
-
 def unused(table: Table) -> Iterator[tuple[int, str, list[str]]]:
     """The position, name and texts of each column that has no role so far, and is not empty."""
-    for position, name in enumerate(table.header):
-        if position not in table.used and (texts := _peek(table, position)):
-            yield position, name, texts
+    for position in table.unused():
+        if texts := [text for text in table.distinct(position) if not is_missing(text)]:
+            yield position, table.header[position], texts
 
 
 def without_remarks(table: Table) -> Table:
@@ -102,9 +95,9 @@ def side_column(table: Table, angles: Column, axis: Axis) -> Column | None:
     It is a `FileError` if one might do so, under a name that leaves this open.
     """
     other = LAT if axis is LON else LON
-    for position, name in enumerate(table.header):
-        words = ["".join(words_in(text)) for text in _peek(table, position)]
-        if position in table.used or not words or _mentions(name, other.role):
+    for position, name, texts in unused(table):
+        words = ["".join(words_in(text)) for text in texts]
+        if _mentions(name, other.role):
             continue
         if _names_a_side(name, axis) and any(map(axis.knows, words)):
             table.report.note(f"side of {axis.role}: column {name!r}")
@@ -115,7 +108,7 @@ def side_column(table: Table, angles: Column, axis: Axis) -> Column | None:
         is_unclear = _says(name, _HEMISPHERE) and not any(map(other.knows, words))
         if is_unclear or (is_open and _would_move(table, angles, axis, words)):
             raise table.error(
-                f"the column {name!r} holds {listed(_peek(table, position), 3)}, which may be the "
+                f"the column {name!r} holds {listed(texts, 3)}, which may be the "
                 f"side of the globe of {angles.name!r}",
                 f"If so, name it '{axis.role} hemisphere' and write {axis.letters}. If not, remove "
                 f"it, or name the position's column '{axis.role} ({axis.letters[0]})'",

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hazefield.pipeline.base.arrays import Mask, Vector
-from hazefield.pipeline.base.words import key, keys
+from hazefield.pipeline.base.words import NO, YES, key, keys
 from hazefield.pipeline.feeds.angles import LAT, LON, read_angles
 from hazefield.pipeline.feeds.lengths import read_altitudes
 from hazefield.pipeline.feeds.numbers import is_missing
@@ -19,10 +19,8 @@ from hazefield.pipeline.feeds.station_labels import labels_in
 from hazefield.pipeline.feeds.tables.table import Column, Table
 from hazefield.pipeline.spatial.stations import Station
 
-_YES = keys(
-    "yes, y, true, t, 1, 1.0, x, primary, si, s, vero, ja, j, wahr, oui, vrai, verdadero, tak"
-)
-_NO = keys("no, n, false, f, 0, 0.0, secondary, falso, nein, falsch, non, faux, nie")
+_YES = YES | keys("1, 1.0, x, primary")
+_NO = NO | keys("0, 0.0, secondary")
 
 
 class Fault(NamedTuple):

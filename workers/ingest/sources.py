@@ -101,7 +101,7 @@ class Writers:
         return stops_mid_line(path) and (quiet < QUIET_SECONDS_MID_LINE or self._have_open(path))
 
     def _have_open(self, path: Path) -> bool:
-        # A look takes as long as ten small files, and whoever wrote this one opened it long before.
+        # A look at every process is slow, and whoever wrote this one opened it long before.
         if time.monotonic() > self._looked + QUIET_SECONDS:
             self._open, self._looked = _open_for_writing(), time.monotonic()
         return os.path.realpath(path) in self._open

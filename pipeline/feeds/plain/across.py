@@ -86,8 +86,7 @@ def as_rows(table: Table, across: Across, roles: Roles) -> Table:
     table.report.note(f"format: plain table, a column for each of {each} {_what(across)}")
 
     units = {unit_in_name(table.header[n]) for n in across.positions}
-    if table.units:
-        units |= {unit_in_name(f"({table.units[n].strip('()[]')})") for n in across.positions}
+    units |= set(map(table.unit_under, across.positions))
     unit = " or ".join(sorted(units - {""}))
     name, when = _when(table, across, roles)
     cells = [

@@ -7,7 +7,7 @@ from enum import Enum, auto
 import numpy as np
 
 from hazefield.pipeline.base.arrays import Mask
-from hazefield.pipeline.base.words import folded, key, keys, words_of
+from hazefield.pipeline.base.words import NO, YES, folded, key, keys, words_of
 from hazefield.pipeline.config.feeds import FeedSettings
 from hazefield.pipeline.feeds.numbers import is_missing
 from hazefield.pipeline.feeds.report import listed
@@ -50,8 +50,6 @@ _BELOW_LIMIT = re.compile(
 # These mean something only under a name that says that the column is a flag.
 _GOOD = keys("good, buono, gut, bon, bueno, dobry, normal, normale, correct, corretto, va")
 _BAD = keys("bad, nv, inv, nok, ko")
-_NO = keys("false, f, no, n, falso, falsch, nein, faux, non, nie")
-_YES = keys("true, t, yes, y, s, j, vero, wahr, ja, vrai, oui, si, verdadero, tak")
 _SAYS_VALID = re.compile(
     r"(?:is)?(?:valid(?:ity|ita|ite|ez|[eoa])?|gultig(?:keit)?|wazn\w+|poprawn\w+|ok|good|passed"
     r"|accepted|usable|utili[sz]+ab[il]+e|verwendbar|brauchbar|plausib\w+)"
@@ -82,7 +80,7 @@ def says_yes_or_no(name: str) -> bool:
 
 def is_yes(text: str) -> bool:
     """Whether a cell says yes."""
-    return key(text) in _YES or _number(text) == 1
+    return key(text) in YES or _number(text) == 1
 
 
 def judged(table: Table, column: Column, feed: FeedSettings, is_chosen: bool) -> tuple[Mask, Mask]:
@@ -136,10 +134,10 @@ def _verdict(text: str, name: str, labels: Collection[str], is_chosen: bool) -> 
     # `N` is "no flag" beside `Y`, and "not valid" beside `V`.
     if word in ("n", "i") and any(key(other) == "v" for other in labels):
         return Verdict.INVALID
-    is_no = word in _NO or (number is not None and number <= 0)
-    is_true = word in _YES or number in (1, 2, 3, 4)  # the EEA's 2 to 4 are valid too
+    is_no = word in NO or (number is not None and number <= 0)
+    is_true = word in YES or number in (1, 2, 3, 4)  # the EEA's 2 to 4 are valid too
     if _SAYS_INVALID.fullmatch(key(name)) or any(map(_SAYS_INVALID.fullmatch, words[-1:])):
-        return Verdict.VALID if word in _NO or number == 0 else Verdict.INVALID if is_true else None
+        return Verdict.VALID if word in NO or number == 0 else Verdict.INVALID if is_true else None
     if is_chosen or any(map(_SAYS_VALID.fullmatch, words)):
         return Verdict.INVALID if is_no or word == "i" else Verdict.VALID if is_true else None
     # What is not validated yet may still be valid, so only a yes is understood.

@@ -93,7 +93,7 @@ def read(table: Table, request: Request) -> ObservationRows:
         table.report.note(f"value: column {table.header[value]!r}")
     table.used.add(value)
     station = station or sole_station(table, request)
-    series = np.unique(station.labels, return_inverse=True)[1].astype(np.int32)[station.codes]
+    series = station.numbered()
     periods, moments = read_periods(table, dates, series, request)
     _, values = read_values(table, [value], found, labels, pollutant, roles, request)
     table.note_unused()
@@ -168,5 +168,4 @@ def _read_wide(
     cell_rows = np.repeat(np.arange(len(table), dtype=np.int32), len(positions))
     periods = Periods(periods.day[cell_rows], periods.hour[cell_rows])
     rows = ObservationRows(long, Column(series, names), periods, values, pollutant)
-    stations = np.unique(names, return_inverse=True)[1].astype(np.int32)[series]
-    return last_wins(rows, stations, moments[cell_rows])
+    return last_wins(rows, rows.station.numbered(), moments[cell_rows])

@@ -118,16 +118,14 @@ def _means(table: Table, free: list[int]) -> Table:
 def _of_one_label(table: Table, position: int, roles: Roles) -> Table:
     """Two labels of one pollutant may not speak for the same station and time."""
     column = table.at(position)
-    labels, kinds = np.unique(column.renamed(key).labels, return_inverse=True)
-    if len(labels) < 2:
+    kinds = column.renamed(key).numbered()
+    if not kinds.any():
         return table
     moments = np.zeros(len(table), np.int32)
     for role in ("station", "date", "time", "year", "month"):
         for n in roles.positions(table.header, role):
-            own = table.at(n)
-            same = np.unique(own.labels, return_inverse=True)[1].astype(np.int32)
-            moments = pairs(moments, same[own.codes])[0]
-    if len(pairs(moments, kinds.astype(np.int32)[column.codes])[1]) == moments.max() + 1:
+            moments = pairs(moments, table.at(n).numbered())[0]
+    if len(pairs(moments, kinds)[1]) == moments.max() + 1:
         return table
     is_running = column.matches(lambda text: _OVER_HOURS.search(folded(text)))
     if roles.positions(table.header, "time") and is_running.any() and not is_running.all():

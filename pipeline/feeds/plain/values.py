@@ -71,9 +71,7 @@ def _units(
     table: Table, position: int, columns: list[int], labels: Column | None, roles: Roles
 ) -> Column | str:
     """Each row's unit: from a column, or else from the header or the row under it."""
-    own = unit_in_name(table.header[position])
-    if not own and table.units:
-        own = unit_in_name(f"({table.units[position].strip('()[]')})")
+    own = unit_in_name(table.header[position]) or table.unit_under(position)
     given = [table.at(n) for n in columns]
     if len(given) > 1 and len({tuple(unit.labels[unit.codes].tolist()) for unit in given}) > 1:
         only_one(table, columns, "unit")

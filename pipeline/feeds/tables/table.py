@@ -14,6 +14,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from hazefield.pipeline.base.arrays import Indices, Mask
 from hazefield.pipeline.base.errors import FileError
+from hazefield.pipeline.base.units import unit_in_name
 from hazefield.pipeline.base.words import folded, key
 from hazefield.pipeline.feeds.report import Report, listed, quoted
 from hazefield.pipeline.feeds.tables import limits
@@ -54,6 +55,10 @@ class Column:
 
     def __getitem__(self, row: int) -> str:
         return str(self.labels[self.codes[row]])
+
+    def numbered(self) -> Codes:
+        """A number for each row that is the same for the same text, as `codes` need not be."""
+        return np.unique(self.labels, return_inverse=True)[1].astype(np.int32)[self.codes]
 
     def name_at(self, row: int) -> str:
         """The name of the file's column in which a row's cell stands."""
@@ -168,6 +173,10 @@ class Table:
         """The column at a position, which does not count as used for that."""
         return Column.of(self.cells[:, position], self.pool, self.header[position])
 
+    def unit_under(self, position: int) -> str:
+        """What a row of units gives as the column's concentration, even an unknown one, or ""."""
+        return unit_in_name(f"({self.units[position].strip('()[]')})") if self.units else ""
+
     def unused(self) -> list[int]:
         """The positions of the columns that nothing has asked for."""
         return [n for n in range(len(self.header)) if n not in self.used]
@@ -269,6 +278,6 @@ class Table:
 
     def note_unused(self) -> None:
         """Tell the user which named columns nothing has asked for."""
-        unused = [name for n, name in enumerate(self.header) if name and n not in self.used]
+        unused = [self.header[n] for n in self.unused() if self.header[n]]
         if unused:
             self.report.note(f"unused columns: {listed(unused, 30)}")
