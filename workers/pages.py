@@ -109,14 +109,14 @@ class Pages:
         settings = snapshot.settings if snapshot else None
         standard = settings.standard if settings else None
         threshold = settings.main_threshold if settings else POLLUTANTS[name].threshold
-        limit = limits_of(standard, name, threshold).daily
+        limit = limits_of(standard, name, threshold, day.year).counted_days
         measured = _year(snapshot, day.year).on(day, limit) if snapshot else Measured(limit)
         is_known = bool(measured.usable) if counted is None else name in counted
         bulletin = None
         if is_known and (name, BULLETIN, day) in self._rows:
             bulletin = Bulletin.read(self._content(name, BULLETIN, day), day)
         directory = snapshot.stations.directory if snapshot else NOBODY
-        return PollutantDay(name, standard, bulletin, measured, directory)
+        return PollutantDay(name, standard, day.year, bulletin, measured, directory)
 
     def _map(self, name: str, kind: str, day: date, field: str) -> Map:
         return read_daily(self._content(name, kind, day), day, [field])

@@ -1,8 +1,9 @@
 """One period of a project, ready to be summarised."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from hazefield.pipeline.base.days import Span, each_day
 from hazefield.pipeline.base.hashing import digest
 from hazefield.pipeline.base.progress import Progress
 from hazefield.pipeline.compliance.dataset import summary_dataset
+from hazefield.pipeline.compliance.exposure import Exposure, Question, exposures, probabilities
 from hazefield.pipeline.compliance.periods import Period
 from hazefield.pipeline.compliance.standards import Limits
 from hazefield.pipeline.compliance.summary import PeriodDraws
@@ -31,7 +33,7 @@ class PeriodRun:
         self, snapshot: Snapshot, period: Period, through: date, limits: Limits, progress: Progress
     ) -> None:
         self.snapshot, self.period, self.progress = snapshot, period, progress
-        self.limits = limits if period.is_year else replace(limits, annual=None)
+        self.limits = limits if period.years == 1 else replace(limits, annual=None)
         self.span = Span(max(period.first, snapshot.head.first_day), min(period.last, through))
         self.days = each_day(self.span.first, self.span.last)
         self.version = snapshot.version(self.span.last)
@@ -71,9 +73,9 @@ class PeriodRun:
     def fingerprint(self) -> str:
         """A hash of all that the summary depends on."""
         settings, covariates = self.snapshot.settings, self.inputs.covariates
-        smoothers = settings.risk.smoothers
+        smoothers, limits = settings.risk.smoothers, self.limits
         return digest(
-            [self._filtered, self.period.name, str(self.limits.daily), str(self.limits.annual)],
+            [self._filtered, self.period.name, *map(str, (limits.counted_days, *limits.mapped))],
             [settings.pollutant, settings.timezone, settings.simulated, settings.thresholds],
             [self.grid.digest, covariates.elevation, self.data_status],
             [digest(*covariates.inputs(day, self.model.covariates)) for day in self.days],
@@ -81,11 +83,22 @@ class PeriodRun:
             smoothers and [window.digest for window in windows(self.inputs, self.days)],
         )
 
-    def model_fields(self) -> Fields:
-        """The summary's fields that come from the model's joint draws."""
-        return self.draws.fields(
-            self.grid, self.limits, self.snapshot.project.threads, self.progress
-        )
+    def model_fields(self, questions: Sequence[Question] = ()) -> Fields:
+        """The summary's fields that come from the model's joint draws, and each question's map."""
+        further = partial(probabilities, questions, self.draws.years)
+        threads = self.snapshot.project.threads
+        return self.draws.fields(self.grid, self.limits, threads, self.progress, further)
+
+    def exposures(
+        self, fields: Fields, questions: Sequence[Question]
+    ) -> dict[str, dict[str, Exposure]]:
+        """By mapped zone and then by question, from the `model_fields` of those questions."""
+        found = {}
+        for zone in self.snapshot.zones_on(self.span.last):
+            if len(zone.whole.cells):
+                self.progress(f"zone {zone.name}")
+                found[zone.name] = exposures(self.draws, zone, self.grid, fields, questions)
+        return found
 
     def render(self) -> RevisionContent:
         """Compute every field, for the summary's NetCDF file."""

@@ -94,7 +94,7 @@ def measurements_of(snapshot: Snapshot, period: Period) -> Measurements:
     Lock(),
 )
 def _year_measured(snapshot: Snapshot, year: int) -> Measurements:
-    return measurements_of(snapshot, Period.named(str(year)))
+    return measurements_of(snapshot, Period.of_years(year))
 
 
 def days_over(project: Project, through: date, limit: Limit) -> dict[str, int]:

@@ -19,7 +19,6 @@ from hazefield.pipeline.compliance import exposure, measurements
 from hazefield.pipeline.compliance.hour_counts import hour_counts
 from hazefield.pipeline.compliance.periods import Period
 from hazefield.pipeline.compliance.standards import Limits, limits_of
-from hazefield.pipeline.compliance.summary import BLOCK_POINTS
 from hazefield.pipeline.config.settings import Settings
 from hazefield.pipeline.spatial.points import Points
 from hazefield.pipeline.spatial.stations import Station, StationList
@@ -31,7 +30,9 @@ from hazefield.workers.snapshot import Snapshot
 
 POINT_COLUMNS = {"station": "str", **numbers("mean", "days_over")}
 POINT_COLUMNS |= {"days_over_lower": "int64", "days_over_upper": "int64"}
-POINT_COLUMNS |= numbers("p_over_allowance")
+POINT_COLUMNS |= numbers("p_over_allowance", "p_over_annual_limit") | {"standard": "str"}
+ZONE_COLUMNS = {"zone": "str", **exposure.COLUMNS, "standard": "str", "limit": "str"}
+ZONE_COLUMNS |= numbers("limit_value", "allowance")
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ def summary(
     if kriged and (stations or zones):
         raise InputError("--kriged makes a map, or a table with --at. Leave the other flag out.")
     period = Period.named(name)
-    limits = _chosen_limits(session.project.settings, standard)
+    limits = chosen_limits(session.project.settings, standard, period.last.year)
     snapshot = session.ingested()
     if kriged:
         return _kriged(session, PeriodMeans(snapshot, period), points, limits)
@@ -77,7 +78,7 @@ def summary(
     if points:
         return Table(POINT_COLUMNS, _at_points(run, points))
     if zones:
-        return Table(exposure.COLUMNS, [_by_zone(run)])
+        return Table(ZONE_COLUMNS, [_by_zone(run)])
     return _stored(session.project, period, period.name, run.render().content(0))
 
 
@@ -86,23 +87,23 @@ def _measured(session: Session, snapshot: Snapshot, period: Period, limits: Limi
     if found.secondary:
         labels = ", ".join(map(directory.label, found.secondary))
         session.tell(f"Not counted beside a primary instrument: {labels}.")
-    table, types = found.table(limits.daily), measurements.COLUMNS
+    table, types = found.table(limits.counted_days), measurements.COLUMNS
     hours = hours_in_parts(session.project.database, snapshot.settings, period.first, period.last)
-    if len(counts := hour_counts(hours, snapshot.stations, limits.hourly)):
-        if limits.hourly:
-            unrounded = "" if limits.hourly.rounding else " They are not rounded."
-            session.tell(f"Hours over the limit: {limits.hourly}.{unrounded}")
+    if len(counts := hour_counts(hours, snapshot.stations, limits.counted_hours)):
+        if limits.counted_hours:
+            session.tell(f"Hours over the limit: {limits.counted_hours}.")
         types = types | dict.fromkeys(counts.columns[1:], "int64")
         none = {name: 0 for name in types if name == "coverage" or types[name] == "int64"}
         table = table.merge(counts, on="station", how="outer").fillna(none).astype(types)
-    table = with_names(table, directory)
+    table = with_names(table, directory).assign(standard=limits.standard)
     return Table({name: types.get(name, "str") for name in table.columns}, [table])
 
 
-def _chosen_limits(settings: Settings, standard: str | None) -> Limits:
+def chosen_limits(settings: Settings, standard: str | None, year: int) -> Limits:
+    """Under the `standard` that was asked for, else the project's, else that of the year."""
     named = settings.risk.standard if standard is None else standard
     try:
-        return limits_of(named, settings.pollutant, settings.main_threshold)
+        return limits_of(named, settings.pollutant, settings.main_threshold, year)
     except ValueError as error:
         raise InputError(f"--standard: {error}.") from None
 
@@ -111,12 +112,14 @@ def _say_what_is_counted(
     session: Session, snapshot: Snapshot, period: Period, limits: Limits
 ) -> None:
     days = days_between(snapshot, period.first, period.last)
-    session.tell(f"Days over the limit: {limits.daily}.")
-    if POLLUTANTS[snapshot.settings.pollutant].statistic == "max1h":
-        if limits.daily.allowance is None:
-            session.warn("The standard allows no number of such days. --stations counts the hours.")
-    elif limits.daily.allowance is None:
-        session.warn("The standard has no daily limit here, so that is the first threshold.")
+    session.tell(f"Standard: {limits.standard}.")
+    session.tell(f"Days over the limit: {limits.counted_days}.")
+    if limits.daily and limits.daily != limits.counted_days:
+        session.tell(f"Allowance: {limits.daily}.")
+    if limits.annual and period.years == 1:
+        session.tell(f"Annual limit: {limits.annual}.")
+    if POLLUTANTS[snapshot.settings.pollutant].statistic == "max1h" and not limits.daily:
+        session.warn("The standard allows no number of such days. --stations counts the hours.")
     if len(days) < period.length:
         session.warn(
             f"The data cover {len(days)} of the {period.length} days of {period.name}: "
@@ -145,9 +148,10 @@ def _stored(project: Project, period: Period, name: str, content: bytes) -> Summ
 def _at_points(run: PeriodRun, points: Sequence[Station]) -> Iterator[pd.DataFrame]:
     targets = as_listed(points, run.snapshot.stations)
     names = names_of(points)
-    for start in range(0, len(names), BLOCK_POINTS):
-        some = names[start : start + BLOCK_POINTS]
-        columns = run.draws.summary(_each_day(run, targets, some), run.limits)
+    for start in range(0, len(names), run.draws.block_points):
+        some = names[start : start + run.draws.block_points]
+        columns = run.draws.summary(run.draws.values(_each_day(run, targets, some)), run.limits)
+        columns["standard"] = np.full(len(some), run.limits.standard)
         frame = pd.DataFrame({"station": some, "mean": columns["concentration"], **columns})
         yield frame.reindex(columns=list(POINT_COLUMNS)).astype({"mean": float}).round(4)
 
@@ -167,16 +171,18 @@ def _each_day(run: PeriodRun, targets: StationList, names: Sequence[str]) -> lis
 
 
 def _by_zone(run: PeriodRun) -> pd.DataFrame:
-    if run.limits.daily.allowance is None and not run.limits.annual:
+    limits = run.limits
+    if not limits.mapped:
         raise InputError(
-            "This standard allows the pollutant no number of days, and no annual limit applies to "
-            f"{run.period.name}, so nothing is over it. Give --zones another --standard, or a "
-            "whole year if this one has an annual limit."
+            f"{limits.standard} allows the pollutant no number of days, and no annual limit "
+            f"applies to {run.period.name}, so nothing is over it. Give --zones another "
+            "--standard, or a whole year if this one has an annual limit."
         )
-    zones = [zone for zone in run.snapshot.zones_on(run.span.last) if len(zone.whole.cells)]
-    fields = run.model_fields()
-    rows = []
-    for zone in zones:
-        run.progress(f"zone {zone.name}")
-        rows.append(exposure.exposure(run.draws, zone, run.grid, fields, run.limits))
-    return pd.DataFrame(rows, columns=list(exposure.COLUMNS))
+    questions = [exposure.Question(limit.kind, limit) for limit in limits.mapped]
+    rows = [
+        {"zone": zone, **answers[limit.kind].row(), "standard": limits.standard}
+        | {"limit": limit.kind, "limit_value": limit.value, "allowance": limit.allowance}
+        for zone, answers in run.exposures(run.model_fields(questions), questions).items()
+        for limit in limits.mapped
+    ]
+    return pd.DataFrame(rows, columns=list(ZONE_COLUMNS)).astype(ZONE_COLUMNS)

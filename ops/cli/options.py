@@ -55,6 +55,11 @@ project_files = click.option(
 )
 pollutant = click.option("--pollutant", help="Which of the project's. Default: the first listed.")
 any_pollutant = click.option("--pollutant", help="Only this one of the project's. Default: all.")
+standard = click.option(
+    "--standard",
+    metavar="NAME",
+    help="eu-2008, eu-2030, who-2021 or us. Default: the project's, or the EU's of that year.",
+)
 first_day = click.option("--from", "first", type=DAY, help="The first day.")
 last_day = click.option("--to", "last", type=DAY, help="The last day, inclusive.")
 which_day = click.argument("day", type=DAY, required=False, metavar="[DATE]")

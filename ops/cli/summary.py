@@ -16,13 +16,13 @@ from hazefield.ops.cli.console import Console
     "name",
     required=True,
     metavar="P",
-    help="2019, 2019-Q1, 2019-summer (April to September) or 2019-winter (October to next March).",
+    help="2019, 2018-2020, 2019-03, 2019-Q1, 2019-summer (April to September) or 2019-winter.",
 )
 @click.option("--at", "points", type=options.EXISTING_FILE, help="Print it for a station list.")
 @click.option("--stations", is_flag=True, help="Print each monitor's days and hours.")
-@click.option("--zones", is_flag=True, help="Print the area and people over the limit.")
+@click.option("--zones", is_flag=True, help="Print the area and people over each limit.")
 @click.option("--kriged", is_flag=True, help="Krige the stations' means, without the daily model.")
-@click.option("--standard", metavar="NAME", help="eu-2008, eu-2030, who-2021 or us.")
+@options.standard
 @click.pass_obj
 def summary(
     console: Console,

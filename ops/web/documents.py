@@ -24,7 +24,7 @@ from hazefield.pipeline.alerts.episodes import Subject
 from hazefield.pipeline.alerts.faults import is_fault
 from hazefield.pipeline.base.errors import InputError
 from hazefield.pipeline.base.words import folded
-from hazefield.pipeline.compliance.standards import limits_of
+from hazefield.pipeline.compliance.standards import project_limits
 from hazefield.pipeline.covariates.coast import window_around
 from hazefield.pipeline.products.published import Frame, Map
 from hazefield.pipeline.spatial.projection import project as to_metres
@@ -220,8 +220,7 @@ class DayReport:
 
 def day_report_of(project: Project, shown: Map) -> DayReport:
     day = shown.issued or shown.day
-    settings = project.settings
-    limit = limits_of(settings.risk.standard, settings.pollutant, settings.main_threshold).daily
+    limit = project_limits(project.settings, day.year).counted_days
     zones = []
     health = {}
     # Later steps may not have reached the day yet.

@@ -11,7 +11,7 @@ import numpy as np
 from hazefield.pipeline.alerts.episodes import SEVERE_RATIO, Level, Signal, Signals, Subject
 from hazefield.pipeline.base.days import DAY, each_day
 from hazefield.pipeline.base.limits import Limit
-from hazefield.pipeline.compliance.standards import limits_of
+from hazefield.pipeline.compliance.standards import project_limits
 from hazefield.pipeline.config.alerts import Rule
 from hazefield.pipeline.config.settings import Settings
 from hazefield.pipeline.observations.inputs import Inputs
@@ -90,13 +90,13 @@ class StationRule:
         return bool(self.limit.is_exceeded_by(np.array(value)))
 
 
-def station_rules(settings: Settings, directory: Directory) -> list[StationRule]:
+def station_rules(settings: Settings, directory: Directory, year: int) -> list[StationRule]:
     """Each rule with `stations`, once for each subject. Stations that are not listed are left out.
 
-    Values are rounded only where the threshold is the daily limit of the project's standard, so
+    Values are rounded only where the threshold is the daily limit that holds in the `year`, so
     that the rule and the count of exceedances agree.
     """
-    legal = limits_of(settings.standard, settings.pollutant, settings.main_threshold).daily
+    legal = project_limits(settings, year).counted_days
     found = []
     for rule in settings.rules:
         meant = map(directory.meant_by, rule.stations or ())

@@ -1,12 +1,17 @@
 """A legal limit or a guideline value."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
 
 if TYPE_CHECKING:  # `--help` lists the pollutants, and takes half as long without NumPy
     from hazefield.pipeline.base.arrays import Mask, Matrix
 
 Averaging = Literal["hour", "day", "year"]
+Kind = Literal["daily", "annual", "hourly", "target"]
+
+# A mean that is 50.5 on paper may come out a hair below it in binary.
+HAIR = 1e-9
+OWN_THRESHOLD = "the project's threshold, and no limit"
 
 
 @dataclass(frozen=True)
@@ -19,17 +24,29 @@ class Limit:
     rounding: float | None = 1  # to a multiple of this; None: not at all
     comparison: Literal[">"] = ">"
     statistic: str = "daily mean"  # what a day's value is, in words
+    years: int = 1  # over which the count of exceedances is averaged
+    standard: str | None = field(default=None, compare=False)  # None: a project's own threshold
+
+    @property
+    def kind(self) -> Kind:
+        """Its name in tables. Ozone's target is the only one that spans years."""
+        kinds: dict[Averaging, Kind] = {"hour": "hourly", "day": "daily", "year": "annual"}
+        return "target" if self.years > 1 else kinds[self.period]
+
+    @property
+    def edge(self) -> float:
+        """Where exceedance begins, in µg/m³. The value is a multiple of the step."""
+        return self.value + (self.rounding / 2 - HAIR if self.rounding else 0)
 
     def is_exceeded_by(self, means: "Matrix") -> "Mask":
         """Which of the `means` (µg/m³, of any shape) are over the limit. NaN is never over it."""
-        if self.rounding is None:
-            return means > self.value
-        # The value is a multiple of the step, so this is the least mean that rounds to more.
-        return means >= round(self.value + self.rounding / 2, 9)
+        return means >= self.edge if self.rounding else means > self.value
 
     def __str__(self) -> str:
         rounded = f", rounded to {self.rounding:g}," if self.rounding else ""
-        allowed = f"; {self.allowance} {self.period}s a year are allowed"
         what = {"hour": "hourly mean", "day": self.statistic, "year": "annual mean"}[self.period]
-        limit = f"{what}{rounded} {self.comparison} {self.value:g} ug m-3"
-        return limit if self.allowance is None else limit + allowed
+        text = f"{what}{rounded} {self.comparison} {self.value:g} ug m-3"
+        if self.allowance is not None:
+            averaged = f", as a mean over {self.years} years" if self.years > 1 else ""
+            text += f"; {self.allowance} {self.period}s a year are allowed{averaged}"
+        return f"{text} ({self.standard or OWN_THRESHOLD})"

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 from hazefield.pipeline.base.limits import Averaging, Limit
 
 STANDARDS = ("eu-2008", "eu-2030", "who-2021", "us")
-"""The names of the standards, in the order in which a default is looked for."""
+"""The names of the standards."""
 
 CodeList = Literal["eea", "aqs", "sensor-community", "spain"]
 
@@ -57,7 +57,8 @@ class Pollutant:
 
     def limit(self, standard: str, period: Averaging) -> Limit | None:
         """Its limit for that period under one of the `STANDARDS`, if it has one."""
-        return next((each for each in self.limits[standard] if each.period == period), None)
+        found = next((each for each in self.limits[standard] if each.period == period), None)
+        return found and replace(found, statistic=STATISTICS[self.statistic], standard=standard)
 
 
 # A limit on the 99th percentile allows 3 days a year, and one on the 98th allows 7.
@@ -111,8 +112,9 @@ SO2 = Pollutant(
         "eu-2008": (Limit(350, "hour", 24), Limit(125, "day", 3)),
         "eu-2030": (Limit(350, "hour", 3), Limit(50, "day", 18), Limit(20, "year")),
         "who-2021": (Limit(40, "day", 3, None),),
-        # 75 ppb at 25 °C. Values are rounded to 1 ppb, so 75.5 ppb is the least that fails.
-        "us": (Limit(197.83, "hour", rounding=None),),
+        # At 25 °C, and rounded to 1 ppb: 75 ppb, which 75.5 ppb is the least to fail, and the
+        # secondary standard of 10 ppb.
+        "us": (Limit(197.83, "hour", rounding=None), Limit(26.2, "year", rounding=2.62)),
     },
     grams_per_mole=64.066,
     can_vanish=True,
@@ -144,8 +146,8 @@ O3 = Pollutant(
     threshold=120.0,
     limits={
         # The hourly value is no limit, but the threshold at which the public is informed.
-        "eu-2008": (Limit(180, "hour"), Limit(120, "day", 25)),
-        "eu-2030": (Limit(180, "hour"), Limit(120, "day", 18)),
+        "eu-2008": (Limit(180, "hour"), Limit(120, "day", 25, years=3)),
+        "eu-2030": (Limit(180, "hour"), Limit(120, "day", 18, years=3)),
         "who-2021": (Limit(100, "day", 3, None),),
         # 0.070 ppm at 25 °C. Values are cut off at 0.001 ppm, so only 0.071 ppm fails.
         "us": (Limit(139.37, "day", 3, None),),
@@ -211,6 +213,11 @@ def pollutant_named(text: str) -> str:
     if not (name := spelt.get(re.sub(r"[ ._,-]", "", text.lower()))):
         raise ValueError(f"the pollutant is unknown. Use one of {', '.join(POLLUTANTS)}")
     return name
+
+
+def standard_in_force(year: int) -> str:
+    """The EU's for that year. Directive 2024/2881 carries the limits of 2008 on until 2030."""
+    return "eu-2008" if year < 2030 else "eu-2030"
 
 
 def standard_named(text: str, pollutant: str) -> str:

@@ -26,7 +26,7 @@ def summary_dataset(
     daily = f"{STATISTICS[pollutant.statistic]} {label}"
     label = label if pollutant.statistic == "mean" else daily
     amount = {"units": "ug m-3", "cell_methods": "time: mean"}
-    count = {"units": "1", "limit": str(limits.daily)}
+    count = {"units": "1", "limit": str(limits.counted_days)}
     described = risk_descriptions(settings, "mean probability") | {
         "concentration": {
             "long_name": f"mean {label} of the period, predictive mean",
@@ -47,8 +47,9 @@ def summary_dataset(
         "days_over_lower": {"long_name": "days over the limit, 5% quantile", **count},
         "days_over_upper": {"long_name": "days over the limit, 95% quantile", **count},
         "p_over_allowance": {
-            "long_name": "probability that more days are over the limit than a year allows",
-            **count,
+            "long_name": "probability that more days are over the limit than are allowed",
+            "units": "1",
+            "limit": str(limits.daily),
         },
         "p_over_annual_limit": {
             "long_name": "probability that the mean of these days is over the annual limit",
@@ -56,6 +57,7 @@ def summary_dataset(
             "limit": str(limits.annual),
         },
     }
+    provenance = {**provenance, "standard": limits.standard}
     dataset = to_dataset({days.first: fields}, grid, settings, provenance, described)
     dataset["time_bounds"][0, 1] += (days.last - days.first).days
     dataset["time"].attrs["long_name"] = f"first calendar day in {settings.timezone}"

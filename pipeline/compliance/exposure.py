@@ -1,47 +1,109 @@
-"""The area and the people of each zone that are over the limit in a period."""
+"""The area and the people of each zone that are over a limit in a period."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from hazefield.pipeline.base.arrays import Mask
-from hazefield.pipeline.compliance.standards import Limits
-from hazefield.pipeline.compliance.summary import PeriodDraws, interval
+from hazefield.pipeline.base.arrays import Indices, Matrix
+from hazefield.pipeline.base.limits import Limit
+from hazefield.pipeline.compliance.summary import (
+    INTERVAL,
+    Columns,
+    PeriodDraws,
+    days_over,
+    most_allowed,
+)
+from hazefield.pipeline.products.estimates import Estimate, SampledZone
 from hazefield.pipeline.products.maps import Fields
 from hazefield.pipeline.spatial.grid import Grid
 from hazefield.pipeline.spatial.zones import Zone
 
 _AREAS = ["area_km2", "area_over_km2", "area_over_km2_lower", "area_over_km2_upper"]
 _PEOPLE = ["population", "people_over", "people_over_lower", "people_over_upper"]
-COLUMNS = {"zone": "str"} | dict.fromkeys(_AREAS + _PEOPLE, "float64")
+COLUMNS = dict.fromkeys(_AREAS + _PEOPLE, "float64")
+
+Loads = Callable[[Indices], Matrix]
+"""From a grid's cells to what is deducted there, as `[day, cell]` in µg/m³."""
 
 
-def exposure(
-    draws: PeriodDraws, zone: Zone, grid: Grid, fields: Fields, limits: Limits
-) -> list[str | float]:
-    """The zone's row of `COLUMNS`: Σ w·P(over) over its cells, for w in km² and in people.
+@dataclass(frozen=True)
+class Question:
+    """Where is this `limit` exceeded, after any `loads` are deducted? The `name` is of its map."""
 
-    Over the limit means past the allowance of days or, if there is none, the annual limit. Means
-    come from every cell of `fields`, and the 90% intervals from draws that are joint in space too,
-    at the zone's sample of cells. Without a population grid, the people are NaN.
+    name: str
+    limit: Limit
+    loads: Loads | None = None
+
+    def margin(self, values: NDArray[Any], cells: Indices, years: int) -> Matrix:
+        """`[cell, draw]`, from `values[day, cell, draw]`: positive where the limit is exceeded.
+
+        It ranks the draws by their mean or, for a limit with an allowance, by their count first.
+        """
+        mean: Matrix = values.mean(axis=0, dtype=np.float64)
+        count = days_over(values, self.limit) if self.limit.period == "day" else None
+        if self.loads:
+            loads = self.loads(cells)
+            dusty = np.flatnonzero(loads.any(axis=1))
+            gross = values[dusty]
+            net = gross - np.clip(gross, 0, loads[dusty, :, None])
+            mean = mean - (gross - net).sum(axis=0) / len(values)
+            if count is not None:
+                count = count - days_over(gross, self.limit) + days_over(net, self.limit)
+        if count is None:
+            return mean - self.limit.edge
+        return count - most_allowed(self.limit, years) - 0.5 + np.arctan(mean) / np.pi
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """A zone's km² and people, and how many are over a limit. None without a population grid."""
+
+    area_km2: float
+    area_over: Estimate
+    population: float | None
+    people_over: Estimate | None
+
+    def row(self) -> dict[str, float]:
+        """Its `COLUMNS`."""
+        people = (self.population, *self.people_over) if self.people_over else [np.nan] * 4
+        figures = np.array([self.area_km2, *self.area_over, *people], float).round(2)
+        return dict(zip(COLUMNS, figures.tolist(), strict=True))
+
+
+def probabilities(
+    questions: Sequence[Question], years: int, values: NDArray[Any], cells: Indices
+) -> Columns:
+    """For each question, `[cell]`: the chance of a yes, from `values[day, cell, draw]`."""
+    return {q.name: (q.margin(values, cells, years) > 0).mean(axis=1) for q in questions}
+
+
+def exposures(
+    draws: PeriodDraws, zone: Zone, grid: Grid, fields: Fields, questions: Sequence[Question]
+) -> dict[str, Exposure]:
+    """For each question, Σ w·P(over) over the zone's cells, for w in km² and in people.
+
+    Means come from every cell of the question's map in `fields`. The 90% intervals come from draws
+    at the zone's sample of cells that are joint in space too, as `SampledZone` spreads them.
     """
-    name = "p_over_annual_limit" if limits.daily.allowance is None else "p_over_allowance"
-    probability = fields[name].ravel()[zone.whole.cells]
-    breached = _breaches(draws, zone, grid, limits)
-    row: list[str | float] = [zone.name]
-    for whole, sample in (
-        (zone.whole.area_km2, zone.sample.area_km2),
-        (zone.whole.people, zone.sample.people),
-    ):
-        figures = [whole.sum(), whole @ probability, *interval(sample @ breached)]
-        row += [round(float(figure), 2) if whole.any() else np.nan for figure in figures]
-    return row
-
-
-def _breaches(draws: PeriodDraws, zone: Zone, grid: Grid, limits: Limits) -> Mask:
-    """Whether each of the zone's sample of cells is over the limit, as `[cell, draw]`."""
     cells = grid.points(zone.sample.cells)
-    random = np.random.default_rng([draws.seed, 2])
-    days = draws.draws.at(draws.surroundings(lambda _: cells), random)
-    if limits.daily.allowance is None and limits.annual:
-        return limits.annual.is_exceeded_by(np.asarray(sum(days)) / len(draws.days))
-    over = sum(limits.daily.is_exceeded_by(values).astype(np.int16) for values in days)
-    return np.asarray(over) > (limits.daily.allowance or 0)
+    days = draws.draws.at(
+        draws.surroundings(lambda _: cells), np.random.default_rng([draws.seed, 2])
+    )
+    values = np.array([day.astype(np.float32) for day in days])
+    sampled = SampledZone(zone.whole.cells, zone.sample.cells, len(grid.x), INTERVAL)
+    area, people = zone.whole.area_km2, zone.whole.people
+
+    def answer(question: Question) -> Exposure:
+        margin = question.margin(values, zone.sample.cells, draws.years)
+        risk = fields[question.name].ravel()
+        return Exposure(
+            float(area.sum()),
+            sampled.above(margin, 0, risk, area),
+            float(people.sum()) if zone.has_people else None,
+            sampled.above(margin, 0, risk, people) if zone.has_people else None,
+        )
+
+    return {question.name: answer(question) for question in questions}

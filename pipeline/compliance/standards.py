@@ -3,37 +3,63 @@
 from dataclasses import dataclass, replace
 
 from hazefield.pipeline.base.limits import Limit
-from hazefield.pipeline.base.pollutants import POLLUTANTS, STANDARDS, STATISTICS, standard_named
+from hazefield.pipeline.base.pollutants import (
+    POLLUTANTS,
+    STANDARDS,
+    STATISTICS,
+    standard_in_force,
+    standard_named,
+)
+from hazefield.pipeline.config.settings import Settings
 
 
 @dataclass(frozen=True)
 class Limits:
-    """What a summary is judged by."""
+    """A pollutant's limits under a `standard`, and what its days and hours are counted above."""
 
-    daily: Limit
+    standard: str
+    daily: Limit | None
     annual: Limit | None
-    hourly: Limit | None = None
+    hourly: Limit | None
+    counted_days: Limit
+    counted_hours: Limit | None
+
+    @property
+    def mapped(self) -> list[Limit]:
+        """Those that a year of daily values can be judged by."""
+        return [limit for limit in (self.daily, self.annual) if limit]
+
+    @property
+    def all(self) -> list[Limit]:
+        """Those that get a verdict."""
+        return [*self.mapped, *filter(None, [self.hourly])]
 
 
-def limits_of(standard: str | None, pollutant: str, threshold: float) -> Limits:
-    """The pollutant's limits under a standard, or around `threshold` (µg/m³).
+def limits_of(standard: str | None, pollutant: str, threshold: float, year: int) -> Limits:
+    """The pollutant's limits under a standard; by default, the one in force in that year.
 
-    Where no standard gives a daily limit, days are counted above the threshold, unrounded. With
-    none named, the allowance and the annual limit are those of the first standard whose daily limit
-    is the threshold, or else of the first that has a daily limit at all. Where none gives an hourly
-    limit, hours are counted above that of the first standard, unrounded.
+    Days are counted above the daily limit. Where there is none, or the project names no standard
+    and has a `threshold` (µg/m³) of its own, they are counted above that, unrounded. Where there is
+    no hourly value, hours are counted above that of the first standard, unrounded.
     """
     record = POLLUTANTS[pollutant]
-    daily = Limit(threshold, "day", rounding=None)
+    name = standard_in_force(year) if standard is None else standard_named(standard, pollutant)
+    daily, hourly = record.limit(name, "day"), record.limit(name, "hour")
+    is_own = standard is None and threshold not in (record.threshold, daily and daily.value)
+    own = Limit(threshold, "day", rounding=None, statistic=STATISTICS[record.statistic])
     usual = record.limit(STANDARDS[0], "hour")
-    hourly = usual and replace(usual, rounding=None)
-    if standard is None:
-        each = {name: limit for name in record.limits if (limit := record.limit(name, "day"))}
-        name = next((name for name in each if each[name].value == threshold), next(iter(each)))
-        daily = replace(daily, allowance=each[name].allowance)
-    else:
-        name = standard_named(standard, pollutant)
-        daily = record.limit(name, "day") or daily
-        hourly = record.limit(name, "hour") or (hourly and replace(hourly, allowance=None))
-    daily = replace(daily, statistic=STATISTICS[record.statistic])
-    return Limits(daily, record.limit(name, "year"), hourly)
+    return Limits(
+        name,
+        # The highest hour of a day has the gas's hourly limit, which allows no number of days.
+        daily if daily and daily.allowance is not None else None,
+        record.limit(name, "year"),
+        # Ozone's hourly value only says when the public is informed.
+        None if record.substance == "o3" else hourly,
+        daily if daily and not is_own else own,
+        hourly or (usual and replace(usual, allowance=None, rounding=None)),
+    )
+
+
+def project_limits(settings: Settings, year: int) -> Limits:
+    """`limits_of` the project's pollutant, standard and first threshold."""
+    return limits_of(settings.standard, settings.pollutant, settings.main_threshold, year)

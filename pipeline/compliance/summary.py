@@ -28,6 +28,8 @@ INTERVAL = (0.05, 0.95)
 BLOCK_POINTS, MOST_BLOCKS_AT_ONCE = 192, 6
 
 Columns = dict[str, Vector]
+Further = Callable[[NDArray[Any], Indices], Columns]
+"""From the draws `[day, cell, draw]` at some of a grid's cells, to more variables there."""
 
 
 def percentile_90_4(values: Matrix) -> Vector:
@@ -45,20 +47,27 @@ def days_over(values: Matrix, limit: Limit) -> NDArray[np.int16]:
     return count
 
 
+def most_allowed(limit: Limit, years: int) -> int:
+    """The most exceedances in so many years whose yearly mean rounds to the allowance or less."""
+    return (limit.allowance or 0) * years + (years - 1) // 2
+
+
 def interval(draws: NDArray[Any]) -> Matrix:
     """The ends of the central 90% of `[..., draw]`, as `[2, ...]`. Counts stay whole numbers."""
     ends: Matrix = np.quantile(draws, INTERVAL, axis=-1, method="inverted_cdf")
     return ends
 
 
-def summarise(values: Matrix, limits: Limits, thresholds: Sequence[float]) -> Columns:
+def summarise(
+    values: Matrix, limits: Limits, thresholds: Sequence[float], years: int = 1
+) -> Columns:
     """The variables of a summary, each `[point]`, from daily values `[day, point, draw]` (µg/m³).
 
     Each draw's days are added up before draws are compared, so that an interval or a probability
     allows for errors that last from day to day.
     """
     means = values.mean(axis=0)
-    over = days_over(values, limits.daily)
+    over = days_over(values, limits.counted_days)
     lower, upper = interval(over)
     columns = {
         "concentration": means.mean(axis=1),
@@ -70,8 +79,9 @@ def summarise(values: Matrix, limits: Limits, thresholds: Sequence[float]) -> Co
         "days_over_lower": lower,
         "days_over_upper": upper,
     }
-    if limits.daily.allowance is not None:
-        columns["p_over_allowance"] = (over > limits.daily.allowance).mean(axis=1)
+    if daily := limits.daily:
+        count = over if daily == limits.counted_days else days_over(values, daily)
+        columns["p_over_allowance"] = (count > most_allowed(daily, years)).mean(axis=1)
     if limits.annual:
         columns["p_over_annual_limit"] = limits.annual.is_exceeded_by(means).mean(axis=1)
     for threshold in thresholds:
@@ -103,6 +113,11 @@ class PeriodDraws:
         draws = draw_period(states, PAIRS_OF_DRAWS, np.random.default_rng([seed, 0]))
         return cls(inputs, days, draws, seed)
 
+    @property
+    def years(self) -> int:
+        """How many years' allowance its days have. A winter has one."""
+        return self.days[-1].year - self.days[0].year + 1 if len(self.days) > 366 else 1
+
     def surroundings(self, at: Callable[[date], Points]) -> list[Points]:
         """For each day, the points that `at` gives, with their altitudes and that day's covariates.
 
@@ -124,18 +139,31 @@ class PeriodDraws:
             yesterday = today
         return by_day
 
-    def summary(self, points: Sequence[Points], limits: Limits) -> Columns:
-        """What `summarise` gives at the points, which come as `surroundings` gives them.
+    def values(self, points: Sequence[Points]) -> NDArray[Any]:
+        """`[day, point, draw]` in µg/m³, at points that come as `surroundings` gives them.
 
-        A point's figures do not depend on which others are asked for.
+        A point's draws do not depend on which others are asked for.
         """
         days = self.draws.at_each(points, np.random.default_rng([self.seed, 1]))
         shape = (len(points[0]), 2 * PAIRS_OF_DRAWS)
-        values: NDArray[Any] = np.fromiter(days, np.dtype((np.float32, shape)), len(points))
-        return summarise(values, limits, self.inputs.settings.thresholds)
+        return np.fromiter(days, np.dtype((np.float32, shape)), len(points))
+
+    def summary(self, values: NDArray[Any], limits: Limits) -> Columns:
+        """What `summarise` makes of some `values`."""
+        return summarise(values, limits, self.inputs.settings.thresholds, self.years)
+
+    @property
+    def block_points(self) -> int:
+        """How many points are drawn at once."""
+        return max(BLOCK_POINTS // self.years, 1)
 
     def fields(
-        self, grid: Grid, limits: Limits, threads: int = 1, progress: Progress = silent
+        self,
+        grid: Grid,
+        limits: Limits,
+        threads: int = 1,
+        progress: Progress = silent,
+        further: Further | None = None,
     ) -> Fields:
         """The summary at the grid's cells, with `extrapolated`, each as `[y, x]`; NaN outside."""
         state = self.draws.state
@@ -146,10 +174,12 @@ class PeriodDraws:
             points = self.surroundings(lambda _: centres)
             # One day of unusual weather does not make a period's figures an extrapolation.
             beyond = np.mean([state.model.is_beyond(at) for at in points], axis=0) > 0.5
-            return self.summary(points, limits) | {"extrapolated": is_far(centres) | beyond}
+            values = self.values(points)
+            columns = self.summary(values, limits) | {"extrapolated": is_far(centres) | beyond}
+            return columns | further(values, cells) if further else columns
 
         fields = Fields()
-        blocks = list(grid.blocks(BLOCK_POINTS))
+        blocks = list(grid.blocks(self.block_points))
         batch = min(threads, MOST_BLOCKS_AT_ONCE)
         for start in range(0, len(blocks), batch):
             progress(f"{start / len(blocks):.0%} of the cells")

@@ -6,12 +6,19 @@ import numpy as np
 
 from hazefield.pipeline.base.arrays import Labels
 from hazefield.pipeline.config.settings import Settings
+from hazefield.pipeline.feeds.formats import openaq_api, purpleair, sensor_community
 from hazefield.pipeline.spatial.directory import Directory
 from hazefield.pipeline.spatial.stations import Station
 
 
 def _plain(name: str) -> str:
     return " ".join(name.casefold().split())
+
+
+def is_low_cost(row: Station) -> bool:
+    """Whether its instrument is one of the sensors that feeds mark as such."""
+    sensors = openaq_api.LOW_COST, purpleair.INSTRUMENT, sensor_community.INSTRUMENT
+    return _plain(row.instrument) in sensors
 
 
 def _references(settings: Settings) -> set[str]:

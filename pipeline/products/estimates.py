@@ -10,15 +10,18 @@ from scipy.spatial import KDTree
 
 from hazefield.pipeline.base.arrays import Indices, Matrix, Vector
 
-INTERVAL = (0.025, 0.975)
+Ends = tuple[float, float]
+INTERVAL: Ends = (0.025, 0.975)
 
 Estimate = tuple[float, float, float]
-"""A mean, and the ends of its central 95% interval, which is widened to hold the mean."""
+"""A mean, and the ends of its central interval, which is widened to hold the mean."""
 
 
-def estimate(draws: Vector, mean: float | None = None, most: float = np.inf) -> Estimate:
+def estimate(
+    draws: Vector, mean: float | None = None, most: float = np.inf, ends: Ends = INTERVAL
+) -> Estimate:
     """From `draws[draw]`, about their own mean unless one is given. Nothing is above `most`."""
-    lower, upper = np.minimum(np.quantile(draws, INTERVAL), most).tolist()
+    lower, upper = np.minimum(np.quantile(draws, ends), most).tolist()
     return around(float(min(draws.mean() if mean is None else mean, most)), lower, upper)
 
 
@@ -38,6 +41,7 @@ class SampledZone:
     cells: Indices
     drawn: Indices
     columns: int
+    ends: Ends = INTERVAL
 
     @cached_property
     def _nearest(self) -> Indices:
@@ -58,11 +62,11 @@ class SampledZone:
         """
         mean, total = float(weights @ risk[self.cells]), float(weights.sum())
         if np.array_equal(self.cells, self.drawn):
-            return estimate(weights @ (draws > threshold), mean, total)
+            return estimate(weights @ (draws > threshold), mean, total, self.ends)
         count = draws.shape[1]
         draws_below = np.rint((1 - risk[self.cells]) * count).astype(np.intp)
         slots = self._nearest * (count + 1) + draws_below
         joining = np.bincount(slots, weights, len(draws) * (count + 1)).reshape(-1, count + 1)
         by_rank = joining[:, :count].cumsum(axis=1)
         sums = np.bincount(draws.argsort(axis=1).ravel(), by_rank.ravel(), count)
-        return estimate(sums.astype(np.float64), mean, total)
+        return estimate(sums.astype(np.float64), mean, total, self.ends)

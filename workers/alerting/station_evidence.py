@@ -28,7 +28,7 @@ class StationEvidence:
 
     def __init__(self, snapshot: Snapshot, since: date, through: date) -> None:
         self._snapshot, self._since, self._through = snapshot, since, max(since, through)
-        rules = station_rules(snapshot.settings, snapshot.stations.directory)
+        rules = station_rules(snapshot.settings, snapshot.stations.directory, through.year)
         self._rules = {rule.subject: rule for rule in rules}
         self._readings: dict[Subject, Readings] = {}
         self.signals: dict[Subject, Signals] = {}

@@ -19,6 +19,7 @@ def hours_between(
     directory: Directory,
     span: tuple[date, date],
     station: str | None = None,
+    only_validated: bool = False,
 ) -> StationHours:
     """Of all stations, or of the one with that code."""
     codes: list[str] | None = None
@@ -29,12 +30,12 @@ def hours_between(
     said, _ = feeds_claims(transaction, settings, *span, codes)
     said = said.assign(is_held=is_among_holds(said, file_versions.held_days(transaction, *span)))
     decisions = observations.decisions(transaction, *span, transaction.head().sequence)
-    feeds = observations.ranked_feeds(transaction)
+    feeds = [f for f in observations.ranked_feeds(transaction) if f.validated or not only_validated]
     return station_hours(span, said, feeds, decisions, directory, settings)
 
 
 def hours_in_parts(
-    database: Database, settings: Settings, first: date, last: date
+    database: Database, settings: Settings, first: date, last: date, only_validated: bool = False
 ) -> Iterator[tuple[date, StationHours]]:
     """The same for any range of days, a month at a time and each with its first day."""
     with database.reading() as transaction:
@@ -46,6 +47,6 @@ def hours_in_parts(
     for start in each_day(first, last)[::DAYS_AT_ONCE]:
         span = start, min(start + DAY * (DAYS_AT_ONCE - 1), last)
         with database.reading() as transaction:
-            hours = hours_between(transaction, settings, directory, span)
+            hours = hours_between(transaction, settings, directory, span, None, only_validated)
         if hours.stations:
             yield start, hours

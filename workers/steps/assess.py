@@ -83,7 +83,7 @@ def _fingerprint(snapshot: Snapshot, replay: Replay, day: date, reach: int) -> s
         snapshot.zones_digest_on(day),
         expected.identities,
         # The alert step judges these, and is marked when a day is assessed again.
-        *(each.fingerprinted() for each in station_rules(snapshot.settings, directory)),
+        *(each.fingerprinted() for each in station_rules(snapshot.settings, directory, day.year)),
     )
 
 

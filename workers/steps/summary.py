@@ -1,7 +1,7 @@
 """The summary step: each year to date. Its ledger row and its product are dated 31 December."""
 
 from hazefield.pipeline.compliance.periods import Period, last_scheduled
-from hazefield.pipeline.compliance.standards import limits_of
+from hazefield.pipeline.compliance.standards import project_limits
 from hazefield.storage.revisions import SUMMARY
 from hazefield.workers.period import PeriodRun
 from hazefield.workers.snapshot import Snapshot
@@ -12,7 +12,7 @@ from hazefield.workers.work import Work
 def summary(work: Work) -> None:
     """Publish each year's summary, up to the last day that `risk.year_to_date` schedules."""
     snapshot = Snapshot(work.project)
-    planned = {day: _planned(work, snapshot, Period.named(str(day.year))) for day in work.days}
+    planned = {day: _planned(work, snapshot, Period.of_years(day.year)) for day in work.days}
     publish_revisions(work, snapshot, SUMMARY, planned)
 
 
@@ -24,7 +24,7 @@ def _planned(work: Work, snapshot: Snapshot, year: Period) -> PlannedRevision | 
     through = last_scheduled(settings.risk.year_to_date, year, newest)
     if through < max(year.first, head.first_day):
         return None
-    limits = limits_of(settings.risk.standard, settings.pollutant, settings.main_threshold)
+    limits = project_limits(settings, year.last.year)
     run = PeriodRun(snapshot, year, through, limits, work.progress)
     return (
         PlannedRevision(run.fingerprint, run.version.number, run.render)

@@ -115,6 +115,7 @@ class PollutantDay:
 
     name: str
     standard: str | None
+    year: int
     bulletin: Bulletin | None
     measured: Measured
     directory: Directory
@@ -127,13 +128,13 @@ class PollutantDay:
     @cached_property
     def limit(self) -> Level:
         """What its stations are judged by."""
-        return Level.of(self.name, self.standard, self.measured.limit.value)
+        return Level.of(self.name, self.standard, self.year, self.measured.limit.value)
 
     @cached_property
     def threshold(self) -> Level:
         """What its zones are judged by."""
         value = self.bulletin.threshold if self.bulletin else self.limit.value
-        return Level.of(self.name, self.standard, value)
+        return Level.of(self.name, self.standard, self.year, value)
 
     @cached_property
     def zones_above(self) -> Sequence[str]:

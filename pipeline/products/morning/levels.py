@@ -2,7 +2,7 @@
 
 from typing import NamedTuple, Self
 
-from hazefield.pipeline.base.pollutants import POLLUTANTS, STANDARDS
+from hazefield.pipeline.base.pollutants import POLLUTANTS, STANDARDS, standard_in_force
 from hazefield.pipeline.language.phrasebook import Phrasebook
 
 IN_FORCE = ("eu-daily", "eu-hourly", "eu-target", "eu-information", "us")
@@ -15,19 +15,20 @@ class Level(NamedTuple):
     kind: str
 
     @classmethod
-    def of(cls, pollutant: str, standard: str | None, value: float) -> Self:
-        """By the project's standard or, if it names none, by the first that has this value."""
-        record = POLLUTANTS[pollutant]
+    def of(cls, pollutant: str, standard: str | None, year: int, value: float) -> Self:
+        """By the project's standard or else by the first, from the year's on, with this value."""
+        record, in_force = POLLUTANTS[pollutant], standard_in_force(year)
 
         def has_it(name: str) -> bool:
             limit = record.limit(name, "day")
             return limit is not None and limit.value == value
 
-        found = next(filter(has_it, [standard] if standard else STANDARDS), None)
+        names = [standard] if standard else STANDARDS[STANDARDS.index(in_force) :]
+        found = next(filter(has_it, names), None)
         if found not in ("eu-2008", "eu-2030"):
             return cls(value, found or "threshold")
-        if not has_it("eu-2008"):
-            return cls(value, "eu-2030")
+        if not has_it(in_force):
+            return cls(value, "eu-2030" if found == "eu-2030" else "threshold")
         is_hourly = record.statistic == "max1h"
         if record.substance == "o3":
             return cls(value, "eu-information" if is_hourly else "eu-target")
