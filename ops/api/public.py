@@ -21,6 +21,7 @@ from hazefield.ops.api import (
     bulletin_pages,
     bulletins,
     calibrated,
+    compliance,
     deliveries,
     explanation,
     keywords,
@@ -436,6 +437,25 @@ class Project:
         loaded.set_close(None)
         loaded.encoding["source"] = found.address
         return loaded
+
+    def compliance(
+        self,
+        year: int,
+        *,
+        stations: bool = False,
+        model: bool = True,
+        standard: str | None = None,
+        pollutant: str | None = None,
+    ) -> pd.DataFrame:
+        """A row for each zone, pollutant and limit, with its `verdict` for the year.
+
+        With `stations` there is a row for each station instead. Without the `model`, the area and
+        the people over each limit are left empty.
+        """
+        year = keywords.whole("year", year, 1950, 2999)
+        chosen = {"only_own": bool(pollutant), "stations": stations, "model": model}
+        with self._working(pollutant) as session:
+            return compliance.compliance(session, year, standard=standard, **chosen).whole()
 
     def calibrated(
         self, *, first: Day | None = None, last: Day | None = None, pollutant: str | None = None

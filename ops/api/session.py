@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 from hazefield.ops.api.errors import FailureError
@@ -34,6 +34,16 @@ class Session:
     def project(self) -> Project:
         """The part that was asked for. Reading the inputs may move its products."""
         return self.runner.project
+
+    def of(self, pollutant: str) -> "Session":
+        """For one pollutant of the project. Its messages say so, and its failures are its own."""
+        part = self.project.of(pollutant)
+
+        def about(say: Callable[[str], None]) -> Callable[[str], None]:
+            return lambda message: say(part.about(message))
+
+        runner = replace(self.runner, project=part, failures={})
+        return Session(about(self.progress), about(self.tell), about(self.warn), runner)
 
     def run(self, through: date | None = None, publish_from: date | None = None) -> None:
         """Bring the project up to date. A failed job stops no other, and fails the session."""

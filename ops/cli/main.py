@@ -12,6 +12,7 @@ from hazefield.ops.api.errors import FailureError
 from hazefield.ops.cli import (
     analysis,
     archive,
+    assessment,
     bulletin,
     calibrated,
     deliveries,
@@ -64,6 +65,7 @@ for module in (
     calibrated,
     validate,
     summary,
+    assessment,
     plot,
     export,
     deliveries,

@@ -23,6 +23,7 @@ def files(file: Path, settings: Settings, has_run: Callable[[], bool]) -> Iterat
         settings.zones.file,
         settings.zones.population,
         settings.model.parameters,
+        settings.natural_events.file if settings.natural_events else None,
     ]
     for pattern in filter(None, dict.fromkeys(patterns)):
         found = matching(file.absolute().parent, pattern).values()

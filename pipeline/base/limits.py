@@ -25,13 +25,14 @@ class Limit:
     comparison: Literal[">"] = ">"
     statistic: str = "daily mean"  # what a day's value is, in words
     years: int = 1  # over which the count of exceedances is averaged
+    of_hours: bool = False  # it counts days, but by their highest hour, as the US's hourly ones do
     standard: str | None = field(default=None, compare=False)  # None: a project's own threshold
 
     @property
     def kind(self) -> Kind:
         """Its name in tables. Ozone's target is the only one that spans years."""
         kinds: dict[Averaging, Kind] = {"hour": "hourly", "day": "daily", "year": "annual"}
-        return "target" if self.years > 1 else kinds[self.period]
+        return "target" if self.years > 1 else kinds["hour" if self.of_hours else self.period]
 
     @property
     def edge(self) -> float:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from hazefield.pipeline.base.arrays import Indices, Matrix
 from hazefield.pipeline.base.limits import Limit
+from hazefield.pipeline.compliance.dust import without_dust
 from hazefield.pipeline.compliance.summary import (
     INTERVAL,
     Columns,
@@ -27,6 +28,11 @@ COLUMNS = dict.fromkeys(_AREAS + _PEOPLE, "float64")
 
 Loads = Callable[[Indices], Matrix]
 """From a grid's cells to what is deducted there, as `[day, cell]` in µg/m³."""
+
+
+def question_name(limit: Limit, after_dust: bool = False) -> str:
+    """What the map of the chance of exceeding a limit is called, among a summary's fields."""
+    return f"{limit.standard} {limit.kind}{' after dust' * after_dust}"
 
 
 @dataclass(frozen=True)
@@ -48,7 +54,7 @@ class Question:
             loads = self.loads(cells)
             dusty = np.flatnonzero(loads.any(axis=1))
             gross = values[dusty]
-            net = gross - np.clip(gross, 0, loads[dusty, :, None])
+            net = without_dust(gross, loads[dusty, :, None])
             mean = mean - (gross - net).sum(axis=0) / len(values)
             if count is not None:
                 count = count - days_over(gross, self.limit) + days_over(net, self.limit)

@@ -7,6 +7,7 @@ from hazefield.pipeline.base.pollutants import (
     POLLUTANTS,
     STANDARDS,
     STATISTICS,
+    Pollutant,
     standard_in_force,
     standard_named,
 )
@@ -53,11 +54,20 @@ def limits_of(standard: str | None, pollutant: str, threshold: float, year: int)
         # The highest hour of a day has the gas's hourly limit, which allows no number of days.
         daily if daily and daily.allowance is not None else None,
         record.limit(name, "year"),
-        # Ozone's hourly value only says when the public is informed.
-        None if record.substance == "o3" else hourly,
+        _hourly_limit(record, name),
         daily if daily and not is_own else own,
         hourly or (usual and replace(usual, allowance=None, rounding=None)),
     )
+
+
+def _hourly_limit(record: Pollutant, standard: str) -> Limit | None:
+    """Only one with an allowance is a limit: ozone's hourly value says when to inform people."""
+    if not (hourly := record.limit(standard, "hour")) or hourly.allowance is not None:
+        return hourly
+    by_day = POLLUTANTS[f"{record.substance}-max1h"].limit(standard, "day")
+    if record.statistic == "max1h" or not by_day or by_day.allowance is None:
+        return None
+    return replace(by_day, of_hours=True)
 
 
 def project_limits(settings: Settings, year: int) -> Limits:

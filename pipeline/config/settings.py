@@ -121,6 +121,21 @@ class RiskSettings(Section):
         return [method for method in ("ind", "edf", "ker") if method in self.methods]
 
 
+class ComplianceSettings(Section):
+    """`[compliance]`: the share of a year that a verdict needs, in place of the standard's."""
+
+    coverage: Annotated[float, Field(gt=0, le=1)] | None = None
+
+
+class NaturalEventSettings(Section):
+    """`[natural_events]`: the list of dust days, and how their load is estimated."""
+
+    file: Text
+    # The median. A lower one deducts more, and has been shown to fit only Iberia.
+    percentile: Annotated[float, Field(ge=5, le=95)] = 50
+    stations: tuple[Text, ...] = ()
+
+
 class CalibrationSettings(Section):
     """`[calibration]`: the instruments that count as references."""
 
@@ -185,6 +200,8 @@ class Settings(Section):
     weather: WeatherSettings = WeatherSettings()
     model: ModelSettings = ModelSettings()
     risk: RiskSettings = RiskSettings()
+    compliance: ComplianceSettings = ComplianceSettings()
+    natural_events: NaturalEventSettings | None = None
     calibration: CalibrationSettings | None = None
     detection_limits: tuple[DetectionLimit, ...] = ()
     zones: ZoneSettings = ZoneSettings()

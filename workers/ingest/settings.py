@@ -14,7 +14,15 @@ from hazefield.workers.ingest.settling import unsettle_all
 from hazefield.workers.scheduling import marking
 from hazefield.workers.work import Work
 
-WITHOUT_EFFECT = ("feeds", "data_dir", "schedule", "retention", "health", "bulletin")
+WITHOUT_EFFECT: tuple[str, ...] = (
+    "feeds",
+    "data_dir",
+    "schedule",
+    "retention",
+    "health",
+    "bulletin",
+)
+WITHOUT_EFFECT += ("compliance", "natural_events")
 JUDGING_CLAIMS = ("pollutant", "feeds", "screening", "risk.thresholds", "risk.standard", "timezone")
 
 Feed = dict[str, Any]

@@ -1,0 +1,118 @@
+"""One pollutant's year in each zone: its verdicts, and what stands beside them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from hazefield.pipeline.base.arrays import Indices, Matrix, Vector
+from hazefield.pipeline.base.limits import Limit
+from hazefield.pipeline.base.pollutants import POLLUTANTS
+from hazefield.pipeline.compliance.counted import CountedYear, Reason
+from hazefield.pipeline.compliance.dust import Dust
+from hazefield.pipeline.compliance.ozone import aot40, mean_aot40
+from hazefield.pipeline.compliance.standards import Limits, limits_of
+from hazefield.pipeline.compliance.summary import days_over
+from hazefield.pipeline.compliance.verdicts import Findings, judged
+
+OUTLOOKS = ("eu-2030", "who-2021")
+"""The standards to which the distance is given."""
+
+
+class LeftOut(NamedTuple):
+    """The days of one station that do not count."""
+
+    station: int
+    reason: Reason
+    days: int
+    days_over: int | None  # of those, over the daily limit if there is one
+    mean: float  # µg/m³
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """`years` are consecutive, and end with the assessed one. Stations go by their number."""
+
+    pollutant: str
+    limits: Limits
+    least_coverage: float
+    years: Sequence[CountedYear]
+    members: Mapping[str, Indices]  # each zone's stations
+    dust: Dust | None = None
+    is_over: bool = True  # whether the year is; until then no limit has been met
+    _found: dict[tuple[Limit, bool], Findings] = field(default_factory=dict, repr=False)
+
+    @property
+    def year(self) -> CountedYear:
+        """The assessed one."""
+        return self.years[-1]
+
+    @cached_property
+    def loads(self) -> Matrix | None:
+        """The dust at each station, as `Dust.loads_at` gives it."""
+        return self.dust.loads_at(self.year.points) if self.dust else None
+
+    @property
+    def dust_days_unknown(self) -> int:
+        """On how many dust days a station of a zone has a value, and no load to deduct."""
+        if self.loads is None:
+            return 0
+        lacks = np.isnan(self.loads) & np.isfinite(self.year.values)
+        return int(np.delete(lacks, self.outsiders, axis=1).any(axis=1).sum())
+
+    @cached_property
+    def aot40(self) -> tuple[Vector, Vector]:
+        """Each `[station]`, in µg/m³·h: ozone's in the year, and as a mean of up to five."""
+        return aot40(self.year), mean_aot40(self.years)
+
+    def findings(self, limit: Limit, after_dust: bool = False) -> Findings:
+        """Of any limit, with this assessment's rule on coverage."""
+        if (key := (limit, after_dust)) not in self._found:
+            found = judged(
+                self.years, limit, self.least_coverage, self.loads if after_dust else None
+            )
+            self._found[key] = replace(found, is_covered=found.is_covered & self.is_over)
+        return self._found[key]
+
+    def outlook(self, standard: str) -> Limits:
+        """The pollutant's limits under another standard."""
+        threshold = POLLUTANTS[self.pollutant].threshold
+        return limits_of(standard, self.pollutant, threshold, self.year.period.last.year)
+
+    def distance(self, standard: str, limit: Limit, members: Indices, after_dust: bool) -> float:
+        """By how much the worst of these stations is over that standard's like of a `limit`.
+
+        It is in days, hours or µg/m³, and negative within it. NaN without such a limit or verdict.
+        """
+        kinds = ("daily", "target") if limit.kind in ("daily", "target") else (limit.kind,)
+        like = (other for other in self.outlook(standard).all if other.kind in kinds)
+        if not (other := next(like, None)):
+            return np.nan
+        found = self.findings(other, after_dust)
+        worst = found.worst(members)
+        if worst is None or found.verdict(worst) == "insufficient data":
+            return np.nan
+        return float(found.measured[worst] - found.allowed)
+
+    def is_validated(self, found: Findings, members: Indices) -> bool:
+        """Whether every year that these stations are judged on is."""
+        used = zip(self.years[-len(found.years) :], found.years[:, members], strict=True)
+        return self.year.is_validated and all(y.is_validated for y, its in used if its.any())
+
+    def left_out(self, members: Indices) -> list[LeftOut]:
+        """What these stations have delivered in the year, and does not count."""
+        daily, found = self.limits.daily, []
+        for reason, values in self.year.left_out.items():
+            for station in members[np.isfinite(values[:, members]).any(axis=0)].tolist():
+                own = values[np.isfinite(values[:, station]), station]
+                over = int(days_over(own, daily)) if daily else None
+                found.append(LeftOut(station, reason, len(own), over, float(own.mean())))
+        return found
+
+    @cached_property
+    def outsiders(self) -> Indices:
+        """The stations with values that lie in no zone, and so decide nothing."""
+        placed = np.concatenate([np.zeros(0, np.intp), *self.members.values()])
+        return np.setdiff1d(np.flatnonzero(self.year.coverage > 0), placed)
