@@ -87,6 +87,11 @@ def _measured(session: Session, snapshot: Snapshot, period: Period, limits: Limi
     if found.secondary:
         labels = ", ".join(map(directory.label, found.secondary))
         session.tell(f"Not counted beside a primary instrument: {labels}.")
+    if found.provisional_beside_validated:
+        session.warn(
+            f"{found.provisional_beside_validated:,} provisional daily values count here beside "
+            "validated ones. `hazefield compliance` leaves them out."
+        )
     table, types = found.table(limits.counted_days), measurements.COLUMNS
     hours = hours_in_parts(session.project.database, snapshot.settings, period.first, period.last)
     if len(counts := hour_counts(hours, snapshot.stations, limits.counted_hours)):

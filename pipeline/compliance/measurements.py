@@ -35,6 +35,7 @@ class Measurements:
     stations: Sequence[str]
     values: Matrix  # `[day, station]` in µg/m³, from the period's first day; NaN for none
     secondary: Sequence[str]  # the stations of which any day is left out for a primary one
+    provisional_beside_validated: int  # how many of the values are; 0 if none is validated
 
     @classmethod
     def of(cls, inputs: Inputs, period: Period) -> Self:
@@ -44,7 +45,9 @@ class Measurements:
         is_known, names = np.isfinite(values), inputs.stations.names
         left_out = is_known & outranked(inputs.stations, days, is_known.sum(axis=0) > 0)
         secondary = [names[column] for column in np.flatnonzero(left_out.any(axis=0))]
-        return cls(period, names, np.where(left_out, np.nan, values), secondary)
+        validated = inputs.validated[(period.first - inputs.first).days :][: len(days)]
+        provisional = int((is_known & ~left_out & ~validated).sum()) if validated.any() else 0
+        return cls(period, names, np.where(left_out, np.nan, values), secondary, provisional)
 
     def days_over(self, limit: Limit, through: date) -> dict[str, int]:
         """Each station's days over the daily `limit`, from the period's start `through` a day."""

@@ -84,7 +84,7 @@ def station_rows(assessment: Assessment) -> pd.DataFrame:
 
 def _frame(rows: list[dict[str, Any]], columns: Mapping[str, str]) -> pd.DataFrame:
     texts = {name: "" for name, dtype in columns.items() if dtype == "str"}
-    return pd.DataFrame(rows, columns=list(columns)).fillna(texts).astype(columns).round(4)
+    return pd.DataFrame(rows, columns=list(columns)).astype(columns).fillna(texts).round(4)
 
 
 def _named(assessment: Assessment, code: str) -> dict[str, str]:

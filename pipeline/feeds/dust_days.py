@@ -1,6 +1,8 @@
 """Reads an agency's list of the days on which natural dust reached its zones."""
 
+import re
 from collections.abc import Collection
+from dataclasses import replace
 from datetime import date
 from functools import partial
 
@@ -21,6 +23,9 @@ LONGEST_EVENT_DAYS = 62
 MOST_ROWS = 100_000
 
 _LAYOUT = "Give it the column date and, if not all zones are meant, the column zone"
+_DATES = "Write each day like 2020-03-28, or give an event's last day in a column end"
+# As a date, "12-14 March" would be a day of 2014.
+_DAYS_OF_A_MONTH = re.compile(r"\d\d?\W+\d\d? +[^\W\d]")
 _ZONE = keys(
     "zone, zones, zone name, zona, gebiet, strefa, region, regione, province, provincia, area"
 )
@@ -36,9 +41,15 @@ def read_dust_days(raw: bytes, file: str, zones: Collection[str]) -> DustDays:
     Every row changes a legal figure, so any fault refuses the whole file.
     """
     wanted = Wanted(_score, "a date", _LAYOUT, short_rows=True)
-    found, reports = read_each(raw, file, wanted, partial(_read, zones))
-    if problems := problems_of(reports, file):
-        raise InputError("\n".join(map(str, problems)))
+    try:
+        found, reports = read_each(raw, file, wanted, partial(_read, zones))
+        problems = problems_of(reports, file)
+    except FileError as error:
+        found, problems = [], [error.problem]
+    if problems:
+        # This file has no feed whose `date_format` could be set.
+        said = (replace(p, remedy=_DATES) if "date_format" in p.remedy else p for p in problems)
+        raise InputError("\n".join(map(str, said)))
     return set().union(*found)
 
 
@@ -73,6 +84,11 @@ def _read(zones: Collection[str], table: Table) -> DustDays:
         raise table.error("it has no date column", _LAYOUT)
     by_key = {folded(zone): zone for zone in zones} | {zone: zone for zone in zones}
     _refuse_what_would_be_misread(table, by_key if names is None else ())
+    table.complain(firsts.matches(_DAYS_OF_A_MONTH.match), firsts, "{} is not one day", _DATES)
+    # A last row without its date passes for a footer, and a workbook may have a sheet a zone.
+    for zone in (cell for cell in table.remarks if folded(cell) in by_key and len(zones) > 1):
+        remedy = "Give each row its date, and its zone in a column zone"
+        table.report.problem(None, f"the zone {quoted(zone)} stands outside the rows", remedy)
     if lasts is not None:
         # Together, since either column may be the one that settles the order of day and month.
         long, dates = table.stacked([header.index(firsts.name), header.index(lasts.name)])

@@ -66,7 +66,7 @@ def test_a_periods_draws_have_the_dense_mean_and_covariance(case, sampler, monke
     workspace, offset, *posterior = case
     mean, covariance = second_quarter(*posterior)
     with workspace.open() as project:
-        period, limits = Period.named("2021-Q2"), limits_of(None, "pm10", 30)
+        period, limits = Period.named("2021-Q2"), limits_of(None, "pm10", 30, 2021)
         draws = PeriodRun(Snapshot(project), period, day(DAYS - 1), limits, silent).draws
     # Each day's points are another object, as they are with daily covariates.
     points = [replace(simulation.points(TABLE)) for _ in draws.days]

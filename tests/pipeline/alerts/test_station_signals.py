@@ -18,7 +18,7 @@ def judged(values, keys, **settings):
     rows = [row if isinstance(row, list) else [row, 10, 10] for row in values]
     rules = {"rules": [{"stations": ["S00"]} | keys]}
     inputs = inputs_of(STATIONS, np.array(rows, float), alerts=rules, **settings)
-    (rule,) = station_rules(inputs.settings, inputs.stations.directory)
+    (rule,) = station_rules(inputs.settings, inputs.stations.directory, 2021)
     readings = rule.readings(inputs, usable_values(inputs, day(0)))
     return rule.signals(readings), rule.observed(readings)
 

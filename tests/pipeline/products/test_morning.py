@@ -50,10 +50,10 @@ def pollutant(name="pm10", means=(20, 10), values=(25, 12), ahead=None, **more):
     zones = {f"Z{n}": row(mean) for n, mean in enumerate(means)}
     bulletin = Bulletin(threshold, zones, frozenset(more.pop("rejected", ()))) if zones else None
     read = {f"S{n}": value for n, value in enumerate(values if zones else ())}
-    limit = limits_of(None, name, threshold).daily
+    limit = limits_of(None, name, threshold, 2021).counted_days
     measured = Measured(limit, read, list(read), **{"since": date(2019, 1, 1)} | more)
     directory = Directory(Station(f"S{n}", 0, 0, name=its) for n, its in enumerate(names))
-    return PollutantDay(name, None, bulletin, measured, directory)
+    return PollutantDay(name, None, 2021, bulletin, measured, directory)
 
 
 def context(*pollutants, scenery=BARE, **keys):
