@@ -16,12 +16,12 @@ from typing import IO
 
 from hazefield import __version__
 from hazefield.pipeline.base.errors import FileError
-from hazefield.storage import copies, parts, presence, projects, revisions, schema
+from hazefield.storage import copies, filed_reports, parts, presence, projects, revisions, schema
 from hazefield.storage.atomic import replacing
 from hazefield.storage.database import Database, Row, Transaction
 from hazefield.storage.migrate import known_versions
 from hazefield.storage.objects import Store
-from hazefield.storage.revisions import REVISIONS, Product
+from hazefield.storage.revisions import REPORT, REVISIONS, Product
 
 FORMAT_VERSION = 2  # version 1 had only the one part
 MANIFEST, DATABASE, PROJECT_FILE = "manifest.json", "database.sqlite", "hazefield.toml"
@@ -73,6 +73,19 @@ def _filed(
     return found
 
 
+def _kept(transaction: Transaction, store: Store) -> list[Filed]:
+    return _filed(transaction, store, revisions.kept) + _reports(transaction, store)
+
+
+def _reports(transaction: Transaction, store: Store) -> list[Filed]:
+    """They lie under no part."""
+    found = []
+    for row in revisions.kept_reports(transaction):
+        product = Product(transaction.project, row.product, row.day)
+        found.append(Filed(row, product, store, row.key, product.public_key))
+    return found
+
+
 @contextmanager
 def _scratch_database(
     folder: Path, project: str, content: IO[bytes] | None = None
@@ -95,8 +108,8 @@ def write_backup(
 ) -> list[Filed]:
     """The rows come from one snapshot, and the files that they name are immutable.
 
-    Returns those of `revisions.kept` that are left out, having no whole copy. If a current one is
-    among them, an earlier backup at `target` may be all that has it, and moves to `set_aside`.
+    Returns the revisions that are left out, having no whole copy. If a current one or a report's
+    is among them, an earlier backup at `target` may be all that has it, and moves to `set_aside`.
     """
     manifest = {
         "format_version": FORMAT_VERSION,
@@ -108,7 +121,7 @@ def write_backup(
     with _scratch_database(target.parent, database.project) as copy:
         with database.reading() as source, copy.writing() as rows:
             copy_rows(source, rows)
-            kept = _filed(rows, store, revisions.kept)
+            kept = _kept(rows, store)
         # Closing the last connection folds the write-ahead log into the file.
         copy.close()
         path = Path(str(copy.engine.url.database))
@@ -124,7 +137,7 @@ def write_backup(
                     _add(archive, each.key, content)
                 else:
                     lacking.append(each)
-            is_incomplete = any(each.row.is_current for each in lacking)
+            is_incomplete = any(f.row.is_current or f.product.kind == REPORT for f in lacking)
             if is_incomplete and looks_like_backup(target) and not set_aside(target).exists():
                 target.replace(set_aside(target))
     return lacking
@@ -201,12 +214,17 @@ def restore_backup(
     with tarfile.open(backup.path) as archive:
         content = _member(archive, archive.getmember(DATABASE))
         with _scratch_database(scratch, backup.project, content) as copy, copy.reading() as source:
-            _restore_files(archive, {f.key for f in _filed(source, store, revisions.kept)}, store)
+            _restore_files(archive, {f.key for f in _kept(source, store)}, store)
             with parts.writing_all(database) as target:
                 presence.refuse_if_in_use(target, "restore")
                 sequence = max(part.head().sequence for part in parts.stored(target).values())
                 replaced = _filed(target, store, revisions.current)
+                reports = filed_reports.every(target)
+                for row in filed_reports.latest(target):
+                    # The backup may have another revision for the public path.
+                    copies.recover(store, Product(backup.project, REPORT, row.day), row.key)
                 copy_rows(source, target)
+                filed_reports.outlast_restore(target, store, reports)
                 projects.set_home(target, home)
                 for name, part in parts.stored(target).items():
                     # Tokens must keep rising, in case a worker of the replaced project wakes up.
@@ -224,7 +242,14 @@ def restore_backup(
             each.store.stage(each.row.key, each.product.public_key, "restore", 0)()
         else:
             lacking.append(each)
-    return lacking
+    return lacking + _mend_reports(database, store)
+
+
+def _mend_reports(database: Database, store: Store) -> list[Filed]:
+    """Returns those whose latest revision has no whole copy."""
+    with database.reading() as transaction:
+        latest = [each for each in _reports(transaction, store) if each.row.is_current]
+    return [f for f in latest if filed_reports.mend(database, store, f.product).content is None]
 
 
 def _restore_files(archive: tarfile.TarFile, keys: set[str], store: Store) -> None:

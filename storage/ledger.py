@@ -9,6 +9,7 @@ import sqlalchemy as sa
 from hazefield.pipeline.base.days import dekad_start, quarter_start
 from hazefield.storage import schema
 from hazefield.storage.database import Condition, Row, Transaction
+from hazefield.storage.revisions import HAS_STEP
 
 STEPS, JOBS = schema.steps, schema.jobs
 NO_DAY = schema.NO_DAY
@@ -139,7 +140,7 @@ def is_forced(transaction: Transaction, step: Step, day: date = NO_DAY) -> bool:
 
 
 def drop_unpublished(transaction: Transaction, before: date) -> None:
-    """Remove the product steps of the days before that one which have no revision of any kind."""
-    published = transaction.query(schema.revisions, schema.revisions.c.day)
+    """Remove the product steps of the days before that one for which no step has published."""
+    published = transaction.query(schema.revisions, schema.revisions.c.day).where(HAS_STEP)
     unwanted = (STEPS.c.day < before, STEPS.c.day.not_in(published))
     transaction.delete(STEPS, STEPS.c.step.in_(PRODUCT_STEPS), *unwanted)

@@ -14,6 +14,7 @@ from hazefield.pipeline.base.pollutants import POLLUTANTS
 from hazefield.storage import documents, schema
 from hazefield.storage.database import Database, Transaction
 from hazefield.storage.objects import Store
+from hazefield.storage.revisions import is_report
 
 COMMON = "common"
 ORDER = (*POLLUTANTS, COMMON)
@@ -120,7 +121,7 @@ def moves(store: Store, project: str, name: str, to_top: bool) -> Iterator[tuple
         _, folder, rest = key.split("/", 2)
         if to_top and folder == name:
             yield key, f"products/{rest}"
-        elif not to_top and folder not in ORDER:
+        elif not to_top and folder not in ORDER and not is_report(key):
             yield key, _below(key, name)
 
 

@@ -16,7 +16,16 @@ DAILY, FORECAST, BULLETIN = "daily", "forecast", "bulletin"
 RISK, SUMMARY, INDEX = "risk", "summary", "index"
 MORNING = "morning"
 """The bulletin for people."""
+REPORT = "report"
+"""The annual report. It has no step, so what looks after the steps' products leaves it out."""
 FOLDER = "products/revisions"
+PUBLIC_REPORTS, REPORT_FOLDER = f"products/{REPORT}", f"{FOLDER}/{REPORT}"
+HAS_STEP = REVISIONS.c.product != REPORT
+
+
+def is_report(key: str) -> bool:
+    """Whether the key, in the project's whole store, is that of a report or of its revision."""
+    return key.startswith((f"{PUBLIC_REPORTS}/", f"{REPORT_FOLDER}/"))
 
 
 def summary_key(project: str, year: int, period: str) -> str:
@@ -37,6 +46,8 @@ class Product:
         """Where in the store users find the current revision."""
         if self.kind == SUMMARY:
             return summary_key(self.project, self.day.year, f"{self.day.year}-to-date")
+        if self.kind == REPORT:
+            return f"{PUBLIC_REPORTS}/{self.day.year}/{self.project}_{self.day.year}.html"
         suffix = {BULLETIN: "csv", MORNING: "html"}.get(self.kind, "nc")
         folder = BULLETIN if self.kind == MORNING else self.kind
         return f"products/{folder}/{self.day.year}/{self.project}_{self.day}.{suffix}"
@@ -97,21 +108,29 @@ def _has_successor() -> Condition:
 def current(
     transaction: Transaction, kind: str | None = None, first: date = date.min, last: date = date.max
 ) -> Sequence[Row]:
-    """The latest revision of every product that is not withdrawn, of any kind or of one."""
+    """The latest revision of every product that is not withdrawn, of one kind or of any step."""
     where = [REVISIONS.c.day.between(first, last), REVISIONS.c.key.is_not(None), ~_has_successor()]
-    if kind is not None:
-        where.append(REVISIONS.c.product == kind)
+    where.append(HAS_STEP if kind is None else REVISIONS.c.product == kind)
     return transaction.rows(REVISIONS, *where)
 
 
 def kept(transaction: Transaction) -> Sequence[Row]:
-    """The revisions that should have a file, newest day first.
+    """The revisions of the steps' products that should have a file, newest day first.
 
     Each has its `product`, `day`, `number`, `key`, `public` and `stamp`, and `is_current`.
     """
+    return _kept(transaction, HAS_STEP)
+
+
+def kept_reports(transaction: Transaction) -> Sequence[Row]:
+    """The same of the annual reports, which only the rows with the plain name have."""
+    return _kept(transaction, ~HAS_STEP)
+
+
+def _kept(transaction: Transaction, which: Condition) -> Sequence[Row]:
     columns = (REVISIONS.c[name] for name in ("product", "day", "number", "key", "public", "stamp"))
     query = transaction.query(REVISIONS, *columns, (~_has_successor()).label("is_current"))
-    query = query.where(REVISIONS.c.key.is_not(None), ~REVISIONS.c.pruned)
+    query = query.where(which, REVISIONS.c.key.is_not(None), ~REVISIONS.c.pruned)
     return transaction.all(query.order_by(REVISIONS.c.day.desc(), *REVISIONS.primary_key))
 
 
@@ -133,14 +152,14 @@ def newest_map(transaction: Transaction) -> Row | None:
 
 
 def expired(transaction: Transaction, before: float) -> Sequence[Row]:
-    """Revisions that were replaced before that time. The first and the latest never expire."""
+    """Revisions that were replaced before that time, but never a first one or a report's."""
     successor = REVISIONS.alias("successor")
     same = (successor.c[name] == REVISIONS.c[name] for name in ("project", "product", "day"))
     replaced = sa.exists().where(
         *same, successor.c.number > REVISIONS.c.number, successor.c.public, successor.c.at <= before
     )
     kept = (REVISIONS.c.key.is_not(None), ~REVISIONS.c.pruned)
-    return transaction.rows(REVISIONS, REVISIONS.c.number > 1, *kept, replaced)
+    return transaction.rows(REVISIONS, HAS_STEP, REVISIONS.c.number > 1, *kept, replaced)
 
 
 def pruned_by_key(transaction: Transaction) -> dict[str, bool]:

@@ -63,6 +63,11 @@ class Project:
         return bool(self.settings.among)
 
     @property
+    def speaks_for_all(self) -> bool:
+        """Whether it is the common part, or the only one."""
+        return self.part == COMMON or not self.is_list
+
+    @property
     def label(self) -> str:
         """The part's name for people."""
         return "Index" if self.part == COMMON else POLLUTANTS[self.part].label

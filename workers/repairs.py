@@ -13,6 +13,7 @@ from hazefield.storage import copies, revisions
 from hazefield.storage.database import Row
 from hazefield.storage.revisions import Product
 from hazefield.workers.project import Project
+from hazefield.workers.report_repairs import repair_reports
 from hazefield.workers.steps.publishing import mark_for_repair
 
 SHARE_OF_TIME = 0.01
@@ -30,6 +31,7 @@ _rest_until: dict[tuple[str, str], float] = {}
 
 def repair_products(project: Project, tell: Progress) -> None:
     """Repair each product from its other copy, or else have its step compute it again."""
+    repair_reports(project, tell)
     _repair_all(project, _suspects(project), tell, math.inf)
 
 
@@ -40,6 +42,7 @@ def repair_when_due(project: Project, tell: Progress) -> None:
     if started < _rest_until.get(which, started):
         return
     try:
+        repair_reports(project, tell)
         suspects = _suspects(project)
         # Only the search recurs. Hashing is done once for each change.
         seconds = time.monotonic() - started

@@ -18,8 +18,10 @@ from hazefield.storage.backup import (
 )
 from hazefield.storage.database import Transaction
 from hazefield.storage.parts import COMMON
+from hazefield.storage.revisions import REPORT
 from hazefield.workers.identity import place_of
 from hazefield.workers.project import open_unchecked, opened
+from hazefield.workers.report_repairs import REMEDY
 from hazefield.workers.scheduling.common import forget_basis
 from hazefield.workers.scheduling.marking import mark_days
 
@@ -38,14 +40,17 @@ def back_up(file: Path, target: Path, tell: Progress) -> None:
         )
     for each in lacking:
         tell(f"{each.store.address(each.row.key)} is lost or damaged, so it is not in the backup.")
-    if current := sum(each.row.is_current for each in lacking):
-        earlier = set_aside(target)
+    earlier = set_aside(target)
+    aside = f" An earlier backup is kept in {earlier}." if lacking and earlier.exists() else ""
+    if current := [each.product.kind for each in lacking if each.row.is_current]:
+        remedy = "`hazefield run` makes them anew; then back up again."
+        if REPORT in current:
+            remedy = "No run makes a report anew, so follow `hazefield doctor`; then back up again."
         raise FailureError(
-            f"{target} was written, but lacks {current} of the current products. `hazefield run` "
-            "makes them anew; then back up again."
-            + (f" An earlier backup is kept in {earlier}." if earlier.exists() else "")
+            f"{target} was written, but lacks {len(current)} of the current products. "
+            f"{remedy}{aside}"
         )
-    tell(f"Wrote {target}.")
+    tell(f"Wrote {target}.{aside}")
 
 
 def restore(file: Path, source: Path, tell: Progress) -> None:
@@ -75,7 +80,8 @@ def restore(file: Path, source: Path, tell: Progress) -> None:
             tell(f"What was here is kept in {replaced}.")
         lacking = restore_backup(found, database, store, place_of(file), folder, _mark_days)
     for each in lacking:
-        tell(f"{source} has no whole copy of {each.public_key}, which must be made anew.")
+        then = f". {REMEDY}" if each.product.kind == REPORT else ", which must be made anew."
+        tell(f"{source} has no whole copy of {each.public_key}{then}")
     tell(f"Restored {found.project}. The next run carries on from there.")
 
 

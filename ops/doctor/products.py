@@ -1,13 +1,15 @@
 """Whether every kept revision and every public file still has its hash. Nothing is repaired."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 
 from hazefield.ops.doctor.findings import Finding, State
 from hazefield.storage import copies, revisions
-from hazefield.storage.database import Row
-from hazefield.storage.revisions import Product
+from hazefield.storage.database import Database, Row, Transaction
+from hazefield.storage.objects import Store
+from hazefield.storage.revisions import REPORT, Product
 from hazefield.workers.project import Project
+from hazefield.workers.report_repairs import REMEDY
 
 LISTED_AT_MOST = 10
 
@@ -17,7 +19,12 @@ def products(opened: Callable[[], Project | None]) -> Iterator[Finding]:
     if not (project := opened()):
         return
     with closing(project):
-        checked = [finding for part in project.parts() for finding in _checked(part)]
+        name = project.name
+        checked = _checked(
+            name, project.whole_database, project.whole_store, revisions.kept_reports
+        )
+        for part in project.parts():
+            checked += _checked(name, part.database, part.store, revisions.kept)
     faults = list(filter(None, checked))
     for state in (State.FAILED, State.WARNING):
         alike = [finding for finding in faults if finding[0] == state]
@@ -28,19 +35,20 @@ def products(opened: Callable[[], Project | None]) -> Iterator[Finding]:
         yield State.OK, f"{len(checked)} revisions and their public files are whole"
 
 
-def _checked(project: Project) -> list[Finding | None]:
-    """For each of the part's revisions."""
-    with project.database.reading() as transaction:
-        rows = revisions.kept(transaction)
-    found = {row.key: _finding(project, row) for row in rows}
+def _checked(
+    name: str, database: Database, store: Store, kept: Callable[[Transaction], Sequence[Row]]
+) -> list[Finding | None]:
+    """For each of the revisions that are `kept`."""
+    with database.reading() as transaction:
+        rows = kept(transaction)
+    found = {row.key: _finding(store, Product(name, row.product, row.day), row) for row in rows}
     # What a worker has replaced or pruned meanwhile is not damaged.
-    with project.database.reading() as transaction:
-        now = {row.key: (row.is_current, row.public) for row in revisions.kept(transaction)}
+    with database.reading() as transaction:
+        now = {row.key: (row.is_current, row.public) for row in kept(transaction)}
     return [found[r.key] if now.get(r.key) == (r.is_current, r.public) else None for r in rows]
 
 
-def _finding(project: Project, row: Row) -> Finding | None:
-    store, product = project.store, Product(project.name, row.product, row.day)
+def _finding(store: Store, product: Product, row: Row) -> Finding | None:
     revision, public = store.address(row.key), store.address(product.public_key)
     if not row.is_current:
         if revisions.is_intact(row.key, store.get(row.key)):
@@ -49,6 +57,8 @@ def _finding(project: Project, row: Row) -> Finding | None:
     found = copies.examine(store, product, row.key)
     if found.content is None:
         remedy = "`hazefield run` makes them anew; a frozen day may need a backup."
+        if product.kind == REPORT:
+            remedy = REMEDY
         return State.FAILED, f"{public} and its revision are lost or damaged. {remedy}"
     if not found.revision_is_whole:
         return State.FAILED, f"{revision} is lost or damaged. `hazefield run` repairs it."

@@ -15,7 +15,16 @@ from hazefield.pipeline.alerts.faults import Cause, Fault
 from hazefield.pipeline.base.days import DAY
 from hazefield.pipeline.config.settings import Settings
 from hazefield.pipeline.observations.completeness import day_due, deadline
-from hazefield.storage import deliveries, leases, ledger, parts, presence, revisions, watches
+from hazefield.storage import (
+    deliveries,
+    filed_reports,
+    leases,
+    ledger,
+    parts,
+    presence,
+    revisions,
+    watches,
+)
 from hazefield.storage.database import Row, Transaction
 from hazefield.storage.deliveries import CAP_FILE
 from hazefield.storage.ledger import NO_DAY, Step
@@ -24,6 +33,7 @@ from hazefield.storage.revisions import Product
 from hazefield.workers.ingest.held import Held, held_deliveries
 from hazefield.workers.ingest.problems import input_problems, rejected_since
 from hazefield.workers.project import Project
+from hazefield.workers.report_repairs import REMEDY
 
 SILENT_WATCHES = 8
 SILENT_BEATS = 40
@@ -95,6 +105,8 @@ def faults(situation: Situation) -> Iterator[Fault]:
     is_common = situation.project.part == parts.COMMON
     for check in (_products, _steps, _recipients) if is_common else of_a_pollutant:
         yield from check(situation)
+    if situation.project.speaks_for_all:
+        yield from _reports(situation)
 
 
 def error_of(job: Row) -> str | None:
@@ -210,6 +222,20 @@ def _products(situation: Situation) -> Iterator[Fault]:
             "A run or a worker puts them back. If this lasts, check that the store is mounted and "
             "can be written; a frozen day may need a backup.",
             tuple(lost),
+        )
+
+
+def _reports(situation: Situation) -> Iterator[Fault]:
+    """As the repairs last found them, since a report has no step that would fail."""
+    project, rows = situation.project, filed_reports.latest(situation.transaction)
+    if years := [row.day.year for row in rows if filed_reports.is_lost(row)]:
+        keys = (filed_reports.product_of(project.name, year).public_key for year in years)
+        yield Fault(
+            Cause.LOST,
+            f"Annual reports that have no whole copy: {', '.join(map(str, years))}.",
+            f"`hazefield status` names each file. {REMEDY}",
+            tuple(map(project.whole_store.address, keys)),
+            about=revisions.REPORT,
         )
 
 

@@ -41,7 +41,9 @@ def _prune_revisions(work: Work, days: int) -> None:
     ours = re.compile(rf".*/{re.escape(project.name)}_\d{{4}}-\d\d-\d\d_r\d+_\w{{8}}\.\w+")
     present = project.store.keys(revisions.FOLDER)
     doomed = [key for key in present if pruned.get(key)]
-    if strays := set(filter(ours.fullmatch, present - pruned.keys())):
+    unknown = filter(ours.fullmatch, present - pruned.keys())
+    # A report's row may be another part's, or have been lost with the database.
+    if strays := [key for key in unknown if not revisions.is_report(key)]:
         written, long_ago = project.store.listing(revisions.FOLDER), time.time() - ABANDONED_SECONDS
         doomed += [key for key in strays if written.get(key, long_ago) < long_ago]
     for key in doomed:
