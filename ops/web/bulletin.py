@@ -1,19 +1,24 @@
-"""The bulletin for people."""
+"""The pages for people: the bulletin and the annual report."""
 
 from datetime import date
 from typing import Annotated
+from urllib.parse import quote
 
 from fastapi import APIRouter, Query, Request
 from fastapi.responses import HTMLResponse
 
 from hazefield.ops.api.bulletin_pages import html_of
+from hazefield.ops.api.filed_reports import report_of
+from hazefield.ops.api.projects import Project
 from hazefield.ops.web.api import served_named
+from hazefield.ops.web.downloads import Revision
 
-# Its styles are inline. A project's own template may run no script, and fetch nothing.
+# Their styles are inline. A project's own template may run no script, and fetch nothing.
 POLICY = (
     "default-src 'none'; style-src 'unsafe-inline'; img-src data:; "
     "base-uri 'none'; form-action 'none'"
 )
+HEADERS = {"Content-Security-Policy": POLICY}
 
 router = APIRouter()
 Day = Annotated[date | None, Query(alias="date", ge=date(1900, 1, 1), le=date(2999, 12, 31))]
@@ -22,5 +27,20 @@ Day = Annotated[date | None, Query(alias="date", ge=date(1900, 1, 1), le=date(29
 @router.get("/bulletin", response_class=HTMLResponse)
 def bulletin(request: Request, project: str | None = None, day: Day = None) -> HTMLResponse:
     """By default that of the first project, and of the newest day."""
-    served = served_named(request, project or next(iter(request.app.state.projects)))
-    return HTMLResponse(html_of(served.open(), day), headers={"Content-Security-Policy": POLICY})
+    return HTMLResponse(html_of(_chosen(request, project), day), headers=HEADERS)
+
+
+@router.get("/report/{year}", response_class=HTMLResponse)
+def report(
+    request: Request, year: int, project: str | None = None, revision: Revision = None
+) -> HTMLResponse:
+    """One that `hazefield report` has made. By default the first project's latest revision."""
+    chosen = _chosen(request, project)
+    found = report_of(chosen, year, revision)
+    name = quote(f"{chosen.name}_{year}_report_r{found.revision}.html")
+    disposition = {"Content-Disposition": f"inline; filename*=UTF-8''{name}"}
+    return HTMLResponse(found.content, headers=HEADERS | disposition)
+
+
+def _chosen(request: Request, project: str | None) -> Project:
+    return served_named(request, project or next(iter(request.app.state.projects))).open()
