@@ -18,6 +18,7 @@ from hazefield.pipeline.base.errors import InputError
 from hazefield.storage import filed_reports, ledger, revisions
 from hazefield.storage.ledger import Step
 from hazefield.workers.repairs import repair_products
+from support.backends import mainly_on_servers
 from support.damage import alter, delete
 from support.pollutants import pin_each, several
 
@@ -89,7 +90,9 @@ def test_what_does_not_exist_is_answered_with_what_does(workspace):
         file(workspace, "a", year=20)
 
 
-@pytest.mark.parametrize(("texts", "count"), [("aa", 1), ("ab", 2)])
+@pytest.mark.parametrize(
+    ("texts", "count"), [pytest.param("aa", 1, marks=pytest.mark.long), ("ab", 2)]
+)
 def test_two_commands_at_once_never_share_a_number(workspace, backend, texts, count):
     both = Barrier(2, timeout=60)
 
@@ -127,7 +130,7 @@ def test_a_command_that_dies_leaves_one_revision_or_the_other(workspace, module,
     assert file(workspace, "b").content == all_files(workspace)[PUBLIC] == page("b", 2)
 
 
-@pytest.mark.parametrize("harm", [alter, delete])
+@pytest.mark.parametrize("harm", [pytest.param(alter, marks=pytest.mark.long), delete])
 def test_either_copy_stands_in_for_the_other(workspace, harm):
     file(workspace, "a")
     whole = all_files(workspace)
@@ -143,6 +146,7 @@ def test_either_copy_stands_in_for_the_other(workspace, harm):
     assert read(workspace, 1) == page("a", 1)
 
 
+@mainly_on_servers
 def test_the_loss_of_both_copies_is_told_once_and_is_a_fault_until_it_is_mended(workspace, backend):
     file(workspace, "a")
     keys = list(all_files(workspace))
@@ -166,6 +170,7 @@ def test_the_loss_of_both_copies_is_told_once_and_is_a_fault_until_it_is_mended(
     assert (losses(workspace), states(workspace)) == ([], {1: "lost", 2: "current"})
 
 
+@pytest.mark.long
 def test_a_backup_brings_back_a_lost_revision_and_is_not_replaced_by_one_without_it(brief):
     backup = brief.folder / "backup"
     file(brief.run(), "a", "b")
