@@ -1,6 +1,6 @@
 """One period of a project, ready to be summarised."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date
 from functools import cached_property, partial
@@ -11,17 +11,19 @@ from hazefield.pipeline.assimilation.cycle import Borrowing, Donor, fingerprints
 from hazefield.pipeline.base.days import Span, each_day
 from hazefield.pipeline.base.hashing import digest
 from hazefield.pipeline.base.progress import Progress
+from hazefield.pipeline.base.threads import in_threads
 from hazefield.pipeline.compliance.dataset import summary_dataset
 from hazefield.pipeline.compliance.exposure import Exposure, Question, exposures, probabilities
 from hazefield.pipeline.compliance.periods import Period
 from hazefield.pipeline.compliance.standards import Limits
-from hazefield.pipeline.compliance.summary import PeriodDraws
+from hazefield.pipeline.compliance.summary import MOST_BLOCKS_AT_ONCE, PeriodDraws
 from hazefield.pipeline.exceedance.maps import mean_risk_fields
 from hazefield.pipeline.exceedance.windows import usable_values, windows
 from hazefield.pipeline.models.parameters import model_of
 from hazefield.pipeline.products.maps import Fields
 from hazefield.pipeline.products.netcdf import to_bytes
 from hazefield.pipeline.products.provenance import caveats
+from hazefield.pipeline.spatial.zones import Zone
 from hazefield.workers.snapshot import Snapshot
 from hazefield.workers.steps.publishing import RevisionContent
 
@@ -93,12 +95,20 @@ class PeriodRun:
         self, fields: Fields, questions: Sequence[Question]
     ) -> dict[str, dict[str, Exposure]]:
         """By mapped zone and then by question, from the `model_fields` of those questions."""
-        found = {}
-        for zone in self.snapshot.zones_on(self.span.last):
-            if len(zone.whole.cells):
-                self.progress(f"zone {zone.name}")
-                found[zone.name] = exposures(self.draws, zone, self.grid, fields, questions)
-        return found
+        zones = [zone for zone in self.snapshot.zones_on(self.span.last) if len(zone.whole.cells)]
+        return dict(
+            zip((z.name for z in zones), self.exposures_of(zones, fields, questions), strict=True)
+        )
+
+    def exposures_of(
+        self, zones: Sequence[Zone], fields: Fields, questions: Sequence[Question]
+    ) -> Iterator[dict[str, Exposure]]:
+        """The same for any zones on its grid, in their order."""
+        answer = partial(exposures, self.draws, grid=self.grid, fields=fields, questions=questions)
+        threads = min(self.snapshot.project.threads, MOST_BLOCKS_AT_ONCE)
+        for start in range(0, len(zones), threads):
+            self.progress(f"zone {zones[start].name}")
+            yield from in_threads(answer, zones[start : start + threads], threads)
 
     def render(self) -> RevisionContent:
         """Compute every field, for the summary's NetCDF file."""

@@ -14,7 +14,7 @@ from itertools import chain
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 from scipy.linalg import LinAlgError, block_diag, cho_solve, cholesky
 
 from hazefield.pipeline.assimilation.loan import Terms, as_given
@@ -28,6 +28,27 @@ from hazefield.pipeline.models.first_guess import MovingBias
 from hazefield.pipeline.models.regression import Regression
 from hazefield.pipeline.models.seasons import Seasons
 from hazefield.pipeline.spatial.points import Points
+
+
+class _Loadings:
+    """H at the points of one day after another. Only some of it changes while they stay put."""
+
+    def __init__(self, system: System, dtype: DTypeLike) -> None:
+        self._system = system
+        self._at: Points | None = None
+        self.matrix: Matrix = np.empty((0, 0), dtype)
+
+    def move_to(self, at: Points) -> bool:
+        """Returns whether these points stand elsewhere than the last."""
+        before, self._at = self._at, at
+        if before is None or (at is not before and not _stand_alike(at, before)):
+            self.matrix = self._system.loading(at).astype(self.matrix.dtype, copy=False)
+            return True
+        if at is not before:
+            for component, block in zip(self._system.components, self._system.blocks, strict=True):
+                if isinstance(component, Regression | Seasons | MovingBias):
+                    self.matrix[:, block] = component.loading(at)
+        return False
 
 
 @dataclass(frozen=True)
@@ -64,9 +85,12 @@ class SubdomainDraws:
                 for a, factor, values in zip(lasting, factors, outside, strict=True)
             ]
 
+        loadings = _Loadings(system, np.float64)
+
         def read(day: int, outside: Sequence[Matrix]) -> Matrix:
             at, vector, scale = days[day]
-            loading = system.loading(at)
+            loadings.move_to(at)
+            loading = loadings.matrix
             z = loading @ vector + sum(outside)
             noise = np.sqrt(model.noise(at))[:, None] * random.standard_normal((len(at), count))
             mean = z[:, :1]
@@ -89,18 +113,13 @@ class SubdomainDraws:
         system, model, count = self.state.system, self.state.model, self.vectors[0].shape[1] - 1
         lasting = np.array([[c.persistence] for c in system.components] + [[0.0]])
         standard = random.standard_normal((len(lasting), count))
-        before = None
+        loadings = _Loadings(system, self.vectors[0].dtype)
         days = zip(self._dated(points), self.vectors, self.scales, strict=True)
         for day, (at, vector, scale) in enumerate(days):
-            if before is None or (at is not before and not _stand_alike(at, before)):
-                loading = system.loading(at).astype(vector.dtype)
+            if loadings.move_to(at):
                 variances = [*(c.remainder(at) for c in system.components), model.noise(at)]
                 spread = np.sqrt(np.column_stack(variances)).astype(vector.dtype)
-            elif at is not before:
-                for component, block in zip(system.components, system.blocks, strict=True):
-                    if isinstance(component, Regression | Seasons | MovingBias):
-                        loading[:, block] = component.loading(at)
-            before = at
+            loading = loadings.matrix
             standard *= lasting
             standard += np.sqrt(1 - lasting**2) * random.standard_normal(standard.shape)
             z = loading @ vector

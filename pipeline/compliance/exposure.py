@@ -12,6 +12,7 @@ from hazefield.pipeline.base.limits import Limit
 from hazefield.pipeline.compliance.dust import without_dust
 from hazefield.pipeline.compliance.summary import (
     INTERVAL,
+    PAIRS_OF_DRAWS,
     Columns,
     PeriodDraws,
     days_over,
@@ -98,7 +99,9 @@ def exposures(
     days = draws.draws.at(
         draws.surroundings(lambda _: cells), np.random.default_rng([draws.seed, 2])
     )
-    values = np.array([day.astype(np.float32) for day in days])
+    values = np.fromiter(
+        days, np.dtype((np.float32, (len(cells), PAIRS_OF_DRAWS))), len(draws.days)
+    )
     sampled = SampledZone(zone.whole.cells, zone.sample.cells, len(grid.x), INTERVAL)
     area, people = zone.whole.area_km2, zone.whole.people
 
