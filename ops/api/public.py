@@ -34,6 +34,7 @@ from hazefield.ops.api import (
     runs,
     status,
     summaries,
+    trends,
     validation,
 )
 from hazefield.ops.api.errors import FailureError, InputWarning
@@ -456,6 +457,13 @@ class Project:
         chosen = {"only_own": bool(pollutant), "stations": stations, "model": model}
         with self._working(pollutant) as session:
             return compliance.compliance(session, year, standard=standard, **chosen).whole()
+
+    def trends(
+        self, period: str | int | None = None, *, zones: bool = False, pollutant: str | None = None
+    ) -> pd.DataFrame:
+        """Each station's or zone's `slope` in µg/m³ a year, in a period such as "2018-2020"."""
+        with self._working(pollutant) as session:
+            return trends.trends(session, None if period is None else str(period), zones).whole()
 
     def calibrated(
         self, *, first: Day | None = None, last: Day | None = None, pollutant: str | None = None

@@ -23,6 +23,7 @@ from hazefield.ops.cli import (
     services,
     setup,
     summary,
+    trends,
     validate,
 )
 from hazefield.ops.cli.console import Console
@@ -66,6 +67,7 @@ for module in (
     validate,
     summary,
     assessment,
+    trends,
     plot,
     export,
     deliveries,

@@ -18,6 +18,7 @@ from hazefield.pipeline.language.phrasebook import one_line
 
 INK, MUTED, RULE, BLUE, WARM = "#1b2430", "#566170", "#dde2e8", "#1f5c99", "#b4431f"
 DPI = 200
+PAGE_INCHES = 6.7  # the width of the text of an A4 page
 FOOTER_INCHES = 0.22
 LONGEST_TITLE = 70
 OTHER_SCRIPTS = ("Noto Sans", "Noto Sans CJK JP", "Noto Sans Devanagari", "Noto Sans Thai")
@@ -86,7 +87,7 @@ def new_figure(settings: Settings, title: str, subtitle: str, height: float) -> 
     """As wide as the text of an A4 page. `height` is in inches, without the heading and footer."""
     top, bottom = 0.62, FOOTER_INCHES
     total = height + top + bottom
-    figure = Figure((6.7, total), layout="constrained")
+    figure = Figure((PAGE_INCHES, total), layout="constrained")
     engine: Any = figure.get_layout_engine()
     engine.set(rect=(0.01, bottom / total, 0.98, height / total))
     if len(title := one_line(title)) > LONGEST_TITLE:
