@@ -21,9 +21,9 @@ PICTURES = (".png", ".svg", ".pdf")
 EPISODE_DAYS, MOST_EPISODE_DAYS, VARIOGRAM_DAYS = 14, 366, 90
 
 
-def which_layer(more: str = "") -> options.Decorator:
+def which_layer(more: str = "", *aliases: str) -> options.Decorator:
     about = f"Or risk, or uncertainty; risk-75 for a further threshold.{more}"
-    return click.option("--layer", default="concentration", show_default=True, help=about)
+    return click.option("--layer", *aliases, default="concentration", show_default=True, help=about)
 
 
 @contextmanager
@@ -48,21 +48,47 @@ def plot() -> None:
 
 @plot.command("map")
 @options.which_day
-@which_layer(" With a list of pollutants, index shows that of them all.")
+@click.option("--period", metavar="P", help="Instead, a summary's: 2019, 2019-03, 2018-2020, etc.")
+@which_layer(
+    " With a list of pollutants, index shows that of them all."
+    " With --period, any variable of the summary, such as days_over.",
+    "--variable",
+)
+@options.standard
 @options.output(PICTURES, "map.png")
 @options.project_file
 @options.pollutant
 @click.pass_obj
 def plot_map(
-    console: Console, day: date | None, layer: str, output: Path, file: Path, pollutant: str | None
+    console: Console,
+    day: date | None,
+    period: str | None,
+    layer: str,
+    standard: str | None,
+    output: Path,
+    file: Path,
+    pollutant: str | None,
 ) -> None:
-    """A day's map, or its forecast. Default: the newest map."""
+    """A day's map, its forecast, or a period's summary. Default: the newest map."""
+    from hazefield.ops.api.period_maps import period_map
     from hazefield.ops.api.published import map_of
     from hazefield.ops.plots import maps, scales
     from hazefield.ops.plots.backdrop import Backdrop
     from hazefield.ops.plots.index import index_figure
+    from hazefield.ops.plots.periods import period_figure
+    from hazefield.ops.plots.style import styled
+    from hazefield.pipeline.compliance.periods import Period
 
     is_svg = output.suffix.lower() == ".svg"
+    if period is not None:
+        if day:
+            raise InputError("Give a DATE or --period, not both.")
+        with options.running(file, console, pollutant) as session, styled():
+            found = period_map(session, Period.named(period), standard)
+            _save(console, output, period_figure(found, layer, is_svg))
+        return
+    if standard is not None:
+        raise InputError("--standard judges a period. Give --period too, or leave it out.")
     with _drawing(file, pollutant) as project:
         if layer == "index":
             _save(console, output, index_figure(project, day, is_svg))

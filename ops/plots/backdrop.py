@@ -24,6 +24,7 @@ from hazefield.ops.plots.labels import MOST_TOWNS, MOST_ZONES, Lettering, main_t
 from hazefield.ops.plots.style import INK, MUTED
 from hazefield.pipeline.base.arrays import Matrix, Vector
 from hazefield.pipeline.products.published import Map
+from hazefield.pipeline.spatial.grid import Grid
 from hazefield.pipeline.spatial.points import Points
 from hazefield.pipeline.spatial.projection import project as to_metres
 from hazefield.pipeline.spatial.projection import unproject
@@ -50,7 +51,9 @@ GROUND, WATER, VALUES, SHADE, OPEN_WATER, LINES, STATIONS, NAMES = range(1, 9)
 class Backdrop:
     """For the maps that share the frame and the cells of `day_map`."""
 
-    def __init__(self, project: Project, day_map: Map, is_svg: bool = False) -> None:
+    def __init__(
+        self, project: Project, day_map: Map, is_svg: bool = False, grid: Grid | None = None
+    ) -> None:
         frame = self.frame = day_map.frame
         self.mapped = np.isfinite(day_map.fields["concentration"])
         self.view = _view(day_map)
@@ -59,7 +62,7 @@ class Backdrop:
         self.height_inches = WIDTH_INCHES * (north - south) / (east - west)
         self.landscape = Landscape.of(project, frame.crs)
         self.outlines = geography.outlines_of(project).on(frame)
-        grid = grid_of(project, day_map)
+        grid = grid or grid_of(project, day_map)
         # The map is cut to these, so that a coast or a border does not show as steps.
         self.region = self.outlines.region if grid else None
         is_coast_fine = SHORE_M / self.metres_per_point < COARSEST_COAST_POINTS
@@ -88,6 +91,12 @@ class Backdrop:
             ),
         }
         return " ".join(part for part, applies in parts.items() if applies).strip()
+
+    @property
+    def sources(self) -> str:
+        """The same sources by their names alone, which need no translation."""
+        names = ["GSHHG"] * bool(self.landscape.coast)
+        return ", ".join(names + ["GeoNames (CC BY 4.0)", "Mapzen"] * bool(self.landscape.atlas))
 
     def draw(self, axes: Axes, values: Iterable[Artist]) -> list[Artist]:
         """Around the artists that show the `values`. Returns the keys for a legend."""

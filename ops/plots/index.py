@@ -61,7 +61,7 @@ def index_figure(project: Project, day: date | None, is_svg: bool = False) -> Fi
     classes = _classes(index, "index_band", len(scheme.bands))
     values = draw_classes(axes, index, classes, scheme.colours, backdrop)
     keys = [Patch(label="extrapolated", **HATCH), *backdrop.draw(axes, values)]
-    draw_keys(figure, axes, keys, backdrop)
+    draw_keys(figure, axes, keys, backdrop.credit)
     _draw_bands(figure, scheme, FOOTER_INCHES + KEY_INCHES + PANEL_INCHES, backdrop.height_inches)
     _draw_worst(figure, index, backdrop)
     _write_notes(figure, index)

@@ -24,7 +24,7 @@ from hazefield.ops.api.projects import Project
 from hazefield.ops.plots.backdrop import STATIONS, WIDTH_INCHES, Backdrop
 from hazefield.ops.plots.scales import Layer
 from hazefield.ops.plots.style import FOOTER_INCHES, INK, MUTED, new_figure, rendered
-from hazefield.pipeline.base.arrays import Indices, Mask
+from hazefield.pipeline.base.arrays import Indices, Mask, Vector
 from hazefield.pipeline.base.progress import Progress
 from hazefield.pipeline.products.published import Frame, Map
 from hazefield.pipeline.spatial.projection import project as to_metres
@@ -61,7 +61,7 @@ def map_figure(project: Project, day_map: Map, layer: Layer, backdrop: Backdrop)
     bar.set_ticks(range(1, len(layer.colours)), labels=labels)
     bar.ax.tick_params(labelsize=7.5, length=2, pad=2)
     bar.ax.set_title(layer.unit, color=MUTED, size=8)
-    draw_keys(figure, axes, keys, backdrop)
+    draw_keys(figure, axes, keys, backdrop.credit)
     return figure
 
 
@@ -89,20 +89,22 @@ def draw_classes(
     return [image, *_hatch(axes, frame, extrapolated[::-1])]
 
 
-def draw_keys(figure: Figure, axes: Axes, keys: Sequence[Artist], backdrop: Backdrop) -> None:
+def draw_keys(
+    figure: Figure, axes: Axes, keys: Sequence[Artist], credit: str, columns: int = 6
+) -> None:
     """The legend of symbols right below the map, and the credit right above the footer."""
     (left, bottom, _, _), height = axes.get_position().bounds, figure.get_figheight()
     figure.legend(
         handles=keys,
         loc="upper left",
         bbox_to_anchor=(left, bottom - 0.03 / height),
-        ncols=6,
+        ncols=columns,
         fontsize=7,
         borderaxespad=0,
         columnspacing=1.4,
         handletextpad=0.5,
     )
-    figure.text(left, (FOOTER_INCHES + 0.02) / height, backdrop.credit, size=6, color=MUTED)
+    figure.text(left, (FOOTER_INCHES + 0.02) / height, credit, size=6, color=MUTED)
 
 
 def _nearest_mapped(mapped: Mask) -> tuple[Indices, Indices]:
@@ -135,7 +137,7 @@ def _stations(axes: Axes, project: Project, day_map: Map, layer: Layer) -> list[
         measured.get((day_map.day, name), monitors.Observation())
         for name, _, _ in points.identities
     ]
-    size = 26 if len(points) < 100 else 11
+    size = marker_size(len(points))
     keys = []
     for state, marker in MARKERS.items():
         chosen = [n for n, each in enumerate(observations) if each.state == state]
@@ -146,12 +148,26 @@ def _stations(axes: Axes, project: Project, day_map: Map, layer: Layer) -> list[
         if layer.limit and state != "rejected":
             values = [observations[n].calibrated or observations[n].value or 0 for n in chosen]
             fills = [layer.colours[number] for number in np.searchsorted(layer.edges, values)]
-        at: dict[str, Any] = {"x": x[chosen], "y": y[chosen], "s": size, "marker": marker}
-        axes.scatter(**at, c="white", edgecolors="white", linewidths=1.6, zorder=STATIONS)
-        axes.scatter(**at, c=fills, edgecolors=INK, linewidths=0.6, zorder=STATIONS)
-        look: dict[str, Any] = {"marker": marker, "mfc": plain, "mec": INK, "mew": 0.6, "ms": 5}
-        keys.append(Line2D([], [], ls="", label=f"station {state}", **look))
+        draw_markers(axes, x[chosen], y[chosen], marker, size, fills)
+        keys.append(marker_key(marker, plain, f"station {state}"))
     return keys
+
+
+def marker_size(stations: int) -> float:
+    return 26 if stations < 100 else 11
+
+
+def draw_markers(
+    axes: Axes, x: Vector, y: Vector, marker: str, size: float, fills: Sequence[str]
+) -> None:
+    """With a white rim, so that one shows on its own colour."""
+    at: dict[str, Any] = {"x": x, "y": y, "s": size, "marker": marker}
+    axes.scatter(**at, c="white", edgecolors="white", linewidths=1.6, zorder=STATIONS)
+    axes.scatter(**at, c=fills, edgecolors=INK, linewidths=0.6, zorder=STATIONS)
+
+
+def marker_key(marker: str, fill: str, label: str) -> Line2D:
+    return Line2D([], [], ls="", label=label, marker=marker, mfc=fill, mec=INK, mew=0.6, ms=5)
 
 
 def episode_gif(project: Project, days: Sequence[date], layer: Layer, progress: Progress) -> bytes:
