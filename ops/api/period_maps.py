@@ -16,13 +16,11 @@ from hazefield.pipeline.base.arrays import Vector
 from hazefield.pipeline.compliance.periods import Period
 from hazefield.pipeline.compliance.standards import Limits
 from hazefield.pipeline.compliance.summary import days_over, percentile_90_4
+from hazefield.pipeline.compliance.verdicts import LEAST_COVERAGE
 from hazefield.pipeline.products.published import Map, read_maps
 from hazefield.pipeline.spatial.points import Points
 from hazefield.workers.period import PeriodRun
 from hazefield.workers.snapshot import Snapshot
-
-# With less of the days, a station's figure is not that of the period.
-LEAST_COVERAGE = 0.85
 
 
 @dataclass(frozen=True)
@@ -31,6 +29,11 @@ class PeriodMap:
     limits: Limits
     summary: Map  # its `day` is the last that it covers
     snapshot: Snapshot
+
+    @property
+    def least_coverage(self) -> float:
+        """The share of the days that a station's figure needs, as for a verdict."""
+        return self.snapshot.settings.compliance.coverage or LEAST_COVERAGE[self.limits.standard]
 
     def measured(self, variable: str) -> tuple[Points, Vector] | None:
         """The stations that count and their own figure for a variable, if they have such a one.
@@ -47,7 +50,7 @@ class PeriodMap:
         values = CountedPeriod.of(self.snapshot, self.period).values
         coverage = np.isfinite(values).mean(axis=0)
         found = np.full(len(coverage), np.nan)
-        for column in np.flatnonzero(coverage >= LEAST_COVERAGE):
+        for column in np.flatnonzero(coverage >= self.least_coverage):
             found[column] = figures[variable](values[np.isfinite(values[:, column]), column])
         columns = np.flatnonzero(coverage)
         return self.snapshot.stations.on(self.summary.day)[columns], found[columns]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from matplotlib.figure import Figure
 
-from hazefield.ops.api.period_maps import LEAST_COVERAGE, PeriodMap
+from hazefield.ops.api.period_maps import PeriodMap
 from hazefield.ops.plots import period_scales
 from hazefield.ops.plots.field_maps import MapWords, Marks, field_figure
 from hazefield.ops.plots.period_scales import Scale
@@ -13,7 +13,6 @@ from hazefield.pipeline.base.errors import InputError
 
 KEYS = {name: name for name in ("extrapolated", "zone", "border", "water", "not mapped")}
 KEYS |= {"background": "background station", "other": "traffic or other station"}
-KEYS |= {"no figure": f"station with under {LEAST_COVERAGE:.0%} of the days"}
 COUNTS = {"days_over": "", "days_over_lower": " (5% quantile)"}
 COUNTS |= {"days_over_upper": " (95% quantile)"}
 # The 90.4th percentile stands for a daily limit only with this allowance.
@@ -40,7 +39,8 @@ def period_figure(found: PeriodMap, layer: str, is_svg: bool = False) -> Figure:
         )
     look, measured = _look(found, variable), found.measured(variable)
     title = f"{look.title}, {found.period.name}"
-    words = MapWords(look.legend, look.limit, KEYS, "Landscape", title, _about(found))
+    keys = KEYS | {"no figure": f"station with under {found.least_coverage:.0%} of the days"}
+    words = MapWords(look.legend, look.limit, keys, "Landscape", title, _about(found))
     marks = Marks(*measured) if measured else None
     field = summary.fields[variable]
     return field_figure(project, summary, field, look.scale, words, marks, is_svg)
