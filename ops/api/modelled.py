@@ -14,6 +14,7 @@ from hazefield.pipeline.compliance.dust import Dust
 from hazefield.pipeline.compliance.exposure import Exposure, Loads, Question, question_name
 from hazefield.pipeline.compliance.periods import Period
 from hazefield.pipeline.products.maps import Fields
+from hazefield.pipeline.spatial.zones import joined
 from hazefield.workers.period import PeriodRun
 from hazefield.workers.snapshot import Snapshot
 
@@ -28,6 +29,13 @@ class Modelled:
     questions: Sequence[Question]
     fields: Fields
     exposures: dict[str, dict[str, Exposure]]
+
+    def in_all_zones(self) -> dict[str, Exposure]:
+        """The answers for the zones together, whose intervals do not add up. None if they overlap."""
+        if len(self.exposures) < 2:
+            return next(iter(self.exposures.values()), {})
+        whole = joined(self.run.grid, self.run.snapshot.zones_on(self.run.span.last))
+        return next(self.run.exposures_of([whole], self.fields, self.questions)) if whole else {}
 
 
 def modelled(session: Session, assessment: Assessment, outlooks: bool) -> Modelled | None:

@@ -100,7 +100,7 @@ def _measured(session: Session, snapshot: Snapshot, period: Period, limits: Limi
         types = types | dict.fromkeys(counts.columns[1:], "int64")
         none = {name: 0 for name in types if name == "coverage" or types[name] == "int64"}
         table = table.merge(counts, on="station", how="outer").fillna(none).astype(types)
-    table = with_names(table, directory).assign(standard=limits.standard)
+    table = with_names(table.assign(standard=limits.standard), directory)
     return Table({name: types.get(name, "str") for name in table.columns}, [table])
 
 

@@ -192,7 +192,7 @@ def test_a_january_correction_reaches_october_s_counts_as_in_a_clean_run(
         return workspace.run(publish_from=DAYS[-3])
 
     def expected(rows, through):
-        over = rows[rows["date"].between(date(2021, 1, 1), through) & (rows["value"] > 50)]
+        over = rows[rows["date"].between(date(2021, 1, 1), through) & (rows["value"] >= 50.5)]
         counts = over["station"].value_counts().sort_index()
         return counts.sort_values(ascending=False, kind="stable")[:5].to_dict()
 

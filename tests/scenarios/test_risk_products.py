@@ -55,10 +55,11 @@ def test_the_year_to_date_follows_its_schedule(pinned):
     states = []
     for newest in (32, 38, 39):
         found = year_to_date(pinned.run(day(newest), day(newest)))
-        chance = round(float(found["p_over_allowance"].mean()))
-        states.append((found.attrs["time_coverage_end"], found.attrs["revision"], chance))
-    # Every day is over so low a limit, so the 35 allowed are used up in the sixth week.
-    assert states == [("2021-04-11", 1, 0), ("2021-04-11", 1, 0), ("2021-04-18", 2, 1)]
+        days = round(float(found["days_over"].mean()))
+        assert "(eu-2008)" in found["p_over_allowance"].attrs["limit"]
+        states.append((found.attrs["time_coverage_end"], found.attrs["revision"], days))
+    # Every day is over so low a threshold.
+    assert states == [("2021-04-11", 1, 33), ("2021-04-11", 1, 33), ("2021-04-18", 2, 40)]
     assert not pinned.json("status")["pending"]
 
 

@@ -90,22 +90,21 @@ def test_stations_give_what_was_measured_outliers_included(pinned, network):
     expected = {
         "coverage": values.size() / 91,
         "mean": values.mean(),
-        "days_over": values.agg(lambda v: (v > 50).sum()).astype(int),
+        "days_over": values.agg(lambda v: (v >= 50.5).sum()).astype(int),
         "p90_4": values.agg(lambda v: np.quantile(v, 0.904, method="inverted_cdf")),
     }
-    pd.testing.assert_frame_equal(found, pd.DataFrame(expected))
-    by_distribution = pinned.table(
-        "summary", "--period", "2021-Q2", "--stations", "--standard", "eu-2008"
-    )
-    assert by_distribution["days_over"][0] == found["days_over"]["S00"] - 1
+    pd.testing.assert_frame_equal(found, pd.DataFrame(expected).assign(standard="eu-2008"))
+    pinned.configure(risk={"thresholds": [50.2]})
+    by_its_own = pinned.table("summary", "--period", "2021-Q2", "--stations")
+    assert by_its_own["days_over"][0] == found["days_over"]["S00"] + 1
 
 
 @pytest.mark.parametrize(
-    ("pollutant", "standard", "variable", "levels"),
-    [("pm10", "who-2021", "p_over_allowance", 30), ("no2", "eu-2008", "p_over_annual_limit", 35)],
+    ("pollutant", "standard", "limits", "levels"),
+    [("pm10", "who-2021", ["daily", "annual"], 30), ("no2", None, ["annual"], 35)],
 )
 def test_zones_give_the_area_and_people_over_the_limit(
-    workspace, pollutant, standard, variable, levels
+    workspace, pollutant, standard, limits, levels
 ):
     stations = simulation.stations_at([(x, y) for x in (0, 20, 60, 80) for y in (0, 30)])
     level = levels * np.repeat([0.4, 0.4, 2, 2], 2)
@@ -125,26 +124,36 @@ def test_zones_give_the_area_and_people_over_the_limit(
     people = xr.DataArray(np.full([len(a) for a in axes.values()], 100.0), axes, list(axes))
     workspace.write("people.nc", people.to_dataset(name="people"))
     zones = {"file": "zones.geojson", "population": "people.nc"}
-    workspace.configure(pollutant=pollutant, zones=zones, risk={"standard": standard})
+    workspace.configure(pollutant=pollutant, zones=zones, risk=standard and {"standard": standard})
 
-    found = workspace.table("summary", "--period", "2021", "--zones").set_index("zone")
+    rows = workspace.table("summary", "--period", "2021", "--zones")
+    assert rows["limit"].tolist() == limits * 3
+    assert set(rows["standard"]) == {standard or "eu-2008"}
+    for name in ("area_over_km2", "people_over"):
+        assert rows[name].between(rows[f"{name}_lower"], rows[f"{name}_upper"]).all()
+    found = rows[rows["limit"] == limits[0]].set_index("zone")
     share = found["area_over_km2"] / found["area_km2"]
     assert share["clean"] < 0.15 < share["between"] < 0.85 < share["dirty"]
     assert_allclose(found["people_over"] / found["population"], share, atol=0.05)
     between = found.loc["between"]
     assert between["area_over_km2_lower"] < between["area_over_km2"]
     assert between["area_over_km2"] < between["area_over_km2_upper"] <= between["area_km2"]
-    assert variable in summary_map(workspace, "2021")
+    mapped = summary_map(workspace, "2021")
+    assert ("p_over_allowance" in mapped, "p_over_annual_limit" in mapped) == (
+        "daily" in limits,
+        True,
+    )
+    assert mapped.attrs["standard"] == (standard or "eu-2008")
 
 
 @pytest.mark.parametrize(
     ("pollutant", "arguments", "words"),
     [
-        ("pm10", "--period 2021-03", "is not a period"),
+        ("pm10", "--period 2021-13", "is not a period"),
         ("pm10", "--period 2020", "The data run from 2021-03-10"),
         ("pm10", "--period 2021 --stations --zones", "Give one of them"),
         ("pm10", "--period 2021 --standard eu", "Use one of eu-2008"),
-        ("so2", "--period 2021 --zones --standard us", "no number of days"),
+        ("o3-max1h", "--period 2021 --zones", "no number of days"),
         ("no2", "--period 2021-Q2 --zones --standard us", "a whole year"),
     ],
 )

@@ -34,7 +34,8 @@ def marks(values, keys, **settings):
 @pytest.mark.parametrize(
     ("values", "keys", "expected"),
     [
-        ([50, 50.1, 100, 101], {}, ".HHS"),
+        ([50.4, 50.5, 100, 101], {}, ".HHS"),
+        ([60, 60.1], {"threshold": 60}, ".H"),
         ([60, 60, 60, 40, 60], {"preset": "lombardy-orange"}, "+HH.+"),
         ([60, GAP, 60, 60], {"days": 2}, "+?+H"),
         ([60, 99_999, 60], {"days": 2}, "+?+"),

@@ -152,7 +152,13 @@ def test_every_language_has_words_for_every_kind_of_day(language, scheme):
     ],
 )
 def test_only_a_limit_is_called_one(name, standard, value, kind):
-    assert Level.of(name, standard, value).kind == kind
+    assert Level.of(name, standard, 2029, value).kind == kind
+
+
+def test_the_limits_of_2030_are_in_force_from_then_on():
+    levels = [("pm10", 45), ("pm10", 50), ("pm25", 25), ("o3", 120)]
+    kinds = [Level.of(name, None, 2030, value).kind for name, value in levels]
+    assert kinds == ["eu-daily", "threshold", "eu-daily", "eu-target"]
 
 
 def test_only_a_limit_has_an_allowance():

@@ -188,9 +188,9 @@ def test_the_hours_that_hold_go_by_precedence_aliases_and_decisions(tmp_path, ba
 @pytest.mark.parametrize(
     ("standard", "over", "words"),
     [
-        (None, 2, "hourly mean > 350 ug m-3; 24 hours a year"),
+        (None, 1, "hourly mean, rounded to 1, > 350 ug m-3; 24 hours a year are allowed (eu-2008)"),
         ("eu-2030", 1, "hourly mean, rounded to 1, > 350 ug m-3; 3 hours a year"),
-        ("us", 3, "hourly mean > 197.83 ug m-3."),
+        ("us", 3, "hourly mean > 197.83 ug m-3 (us)."),
     ],
 )
 def test_a_summary_counts_hours_by_the_standard(tmp_path, standard, over, words):
