@@ -10,7 +10,9 @@ import pandas as pd
 from hazefield.ops.api.session import Session, days_between
 from hazefield.ops.api.tables import DATE, Table, numbers
 from hazefield.pipeline.base.errors import InputError
+from hazefield.pipeline.base.pollutants import POLLUTANTS, standard_named
 from hazefield.pipeline.base.progress import Progress
+from hazefield.pipeline.calibration.equivalence import Criterion, limit_to_test_at
 from hazefield.pipeline.calibration.report import monitor_reports
 from hazefield.pipeline.observations.instruments import calibration_notes
 from hazefield.workers.replay import Replay
@@ -27,16 +29,38 @@ def calibrated(session: Session, first: date | None, last: date | None) -> Table
 
 
 def calibration_report(
-    session: Session, first: date | None, last: date | None, reference_uncertainty: float
+    session: Session,
+    first: date | None,
+    last: date | None,
+    reference_uncertainty: float,
+    standard: str | None = None,
 ) -> dict[str, Any]:
-    """Each monitor's bias from day to day, and its test of equivalence at the `limit`."""
+    """Each monitor's bias from day to day, and its test of equivalence at the `limit` value.
+
+    That is of the `standard`; by default the project's, or the EU's on the last day.
+    """
+    settings = session.project.settings
+    try:
+        named = standard or settings.standard
+        named = named and standard_named(named, settings.pollutant)
+    except ValueError as error:
+        raise InputError(f"--standard: {error}.") from None
     snapshot = _prepared(session)
-    limit = snapshot.settings.main_threshold
-    days = list(_each_day(snapshot, days_between(snapshot, first, last), session.progress))
-    monitors = list(monitor_reports(pd.concat(days), limit, reference_uncertainty)) if days else []
+    wanted = days_between(snapshot, first, last)
+    limit = limit_to_test_at(settings.pollutant, named, wanted[-1].year)
+    record = POLLUTANTS[settings.pollutant]
+    criterion = Criterion(limit.value, record.equivalence_objective, reference_uncertainty)
+    days = list(_each_day(snapshot, wanted, session.progress))
+    monitors = list(monitor_reports(pd.concat(days), criterion)) if days else []
     for monitor in monitors:
         monitor["name"] = snapshot.stations.directory.name(monitor["station"])
-    return {"simulated": snapshot.settings.simulated, "limit": limit, "monitors": monitors}
+    return {
+        "simulated": settings.simulated,
+        **asdict(criterion),
+        "limit_kind": "hourly" if record.statistic == "max1h" else limit.kind,
+        "standard": limit.standard,
+        "monitors": monitors,
+    }
 
 
 def _prepared(session: Session) -> Snapshot:

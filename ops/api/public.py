@@ -479,6 +479,7 @@ class Project:
         first: Day | None = None,
         last: Day | None = None,
         reference_uncertainty: float = 0.67,
+        standard: str | None = None,
         pollutant: str | None = None,
     ) -> dict[str, Any]:
         """Each such monitor's bias over time and its equivalence, as `calibrated --json` has them.
@@ -489,7 +490,7 @@ class Project:
         if not 0 <= reference_uncertainty <= 100:
             raise InputError("`reference_uncertainty` is in µg/m³. Give a number from 0 to 100.")
         with self._working(pollutant) as session:
-            return calibrated.calibration_report(session, *days, reference_uncertainty)
+            return calibrated.calibration_report(session, *days, reference_uncertainty, standard)
 
     @contextmanager
     def _opened(self, pollutant: str | None = None) -> Iterator[projects.Project]:

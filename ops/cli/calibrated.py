@@ -11,6 +11,10 @@ from hazefield.ops.cli import options
 from hazefield.ops.cli.console import Console
 
 VERDICTS = {True: "passes", False: "fails", None: "too few pairs to judge"}
+CRITERION = (
+    "A monitor beside a reference is equivalent if W is at most {objective:.0%} at {limit:g} "
+    "µg/m³, the {limit_kind} value of {standard}."
+)
 
 
 @click.command()
@@ -27,6 +31,7 @@ VERDICTS = {True: "passes", False: "fails", None: "too few pairs to judge"}
     show_default=True,
     help="The reference's standard uncertainty in µg/m³, for the equivalence test.",
 )
+@options.standard
 @click.pass_obj
 def calibrated(
     console: Console,
@@ -37,6 +42,7 @@ def calibrated(
     report: bool,
     is_json: bool,
     reference_uncertainty: float,
+    standard: str | None,
 ) -> None:
     """Print the raw and the calibrated readings of every monitor that is no reference."""
     from hazefield.ops.api.calibrated import calibrated, calibration_report
@@ -45,13 +51,12 @@ def calibrated(
         if not (report or is_json):
             console.table(calibrated(session, first, last))
             return
-        found = calibration_report(session, first, last, reference_uncertainty)
+        found = calibration_report(session, first, last, reference_uncertainty, standard)
     if is_json:
         console.json(found)
     else:
-        console.print(
-            *(line for each in found["monitors"] for line in _lines(each, found["limit"]))
-        )
+        lines = (line for each in found["monitors"] for line in _lines(each, found["limit"]))
+        console.print(*lines, CRITERION.format(**found))
 
 
 def _lines(monitor: dict[str, Any], limit: float) -> Iterator[str]:
@@ -69,7 +74,7 @@ def _lines(monitor: dict[str, Any], limit: float) -> Iterator[str]:
     for name, test in (monitor["equivalence"] or {}).items():
         yield (
             "  {name} against the reference, {pairs} pairs: y = {intercept:.2f} + {slope:.3f}·x, "
-            "R² {r_squared:.2f}, W {expanded_uncertainty:.0%} at {limit:g} µg/m³: {verdict}"
+            "R² {r_squared:.2f}, W {expanded_uncertainty:.1%} at {limit:g} µg/m³: {verdict}"
         ).format(name=name, limit=limit, verdict=VERDICTS[test["passes"]], **test)
     yield ""
 

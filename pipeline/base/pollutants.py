@@ -22,11 +22,23 @@ STATISTICS: Mapping[Statistic, str] = {
 
 
 class MeasurementUncertainty(NamedTuple):
-    """FAIRMODE's parameters of U(O) = Ur·√((1 − α²)·O² + α²·RV²), for daily values."""
+    """FAIRMODE's parameters of U(O) = Ur·√((1 − α²)·O² + α²·RV²)."""
 
     relative: float  # Ur
     reference_value: float  # RV, in µg/m³
     alpha: float
+    annual: tuple[float, float] | None  # Np and Nnp, which divide the two terms for a year's mean
+    is_hourly: bool = False  # stated for single hours, and not for the days that are mapped
+
+
+class AllowedUncertainty(NamedTuple):
+    """What Annex V of Directive 2024/2881 allows a fixed measurement, and a model beside it."""
+
+    limit: float  # in µg/m³: the limit value of 2030
+    relative: float  # at that value and above
+    model_ratio: float  # the largest U_model / U_measurement
+    at_zero: float | None = None  # in µg/m³, from FAIRMODE and unconfirmed; None: as at the limit
+    is_hourly: bool = False
 
 
 @dataclass(frozen=True)
@@ -45,6 +57,10 @@ class Pollutant:
     grams_per_mole: float | None = None  # of a gas, to convert from ppb
     eu_alert_threshold: float | None = None  # where the EU's is for a daily mean
     measurement_uncertainty: MeasurementUncertainty | None = None
+    daily_uncertainty: AllowedUncertainty | None = None
+    annual_uncertainty: AllowedUncertainty | None = None
+    hourly_uncertainty: AllowedUncertainty | None = None
+    equivalence_objective: float = 0.15  # a monitor's largest uncertainty, as a share of the limit
     # Plausible daily values, in multiples of the project's reference level.
     plausible_range: tuple[float, float] = (-0.2, 100)
     is_secondary: bool = False  # formed in the air: little skewed, and no lower out of town
@@ -76,7 +92,10 @@ PM10 = Pollutant(
         "us": (Limit(150, "day", 1, 10),),
     },
     eu_alert_threshold=90,
-    measurement_uncertainty=MeasurementUncertainty(0.28, 50, 0.25),
+    measurement_uncertainty=MeasurementUncertainty(0.28, 50, 0.25, (20, 1.5)),
+    daily_uncertainty=AllowedUncertainty(45, 0.25, 2.2, at_zero=4),
+    annual_uncertainty=AllowedUncertainty(20, 0.2, 1.3),
+    equivalence_objective=0.25,
 )
 PM25 = Pollutant(
     name="pm25",
@@ -98,7 +117,10 @@ PM25 = Pollutant(
     },
     part_of="pm10",
     eu_alert_threshold=50,
-    measurement_uncertainty=MeasurementUncertainty(0.36, 25, 0.5),
+    measurement_uncertainty=MeasurementUncertainty(0.36, 25, 0.5, (20, 1.5)),
+    daily_uncertainty=AllowedUncertainty(25, 0.25, 2.5, at_zero=3),
+    annual_uncertainty=AllowedUncertainty(10, 0.3, 1.7),
+    equivalence_objective=0.25,
 )
 SO2 = Pollutant(
     name="so2",
@@ -117,6 +139,9 @@ SO2 = Pollutant(
         "us": (Limit(197.83, "hour", rounding=None), Limit(26.2, "year", rounding=2.62)),
     },
     grams_per_mole=64.066,
+    daily_uncertainty=AllowedUncertainty(50, 0.15, 3.2, at_zero=5),
+    annual_uncertainty=AllowedUncertainty(20, 0.3, 1.4),
+    hourly_uncertainty=AllowedUncertainty(350, 0.15, 3.2, at_zero=5, is_hourly=True),
     can_vanish=True,
 )
 NO2 = Pollutant(
@@ -135,6 +160,10 @@ NO2 = Pollutant(
         "us": (Limit(189.1, "hour", rounding=None), Limit(100, "year")),
     },
     grams_per_mole=46.0055,
+    measurement_uncertainty=MeasurementUncertainty(0.24, 200, 0.2, (5.2, 5.5), is_hourly=True),
+    daily_uncertainty=AllowedUncertainty(50, 0.15, 3.2, at_zero=3),
+    annual_uncertainty=AllowedUncertainty(20, 0.3, 1.4),
+    hourly_uncertainty=AllowedUncertainty(200, 0.15, 3.2, at_zero=3, is_hourly=True),
 )
 
 O3 = Pollutant(
@@ -155,7 +184,8 @@ O3 = Pollutant(
     statistic="max8h",
     is_secondary=True,
     grams_per_mole=47.9982,
-    measurement_uncertainty=MeasurementUncertainty(0.18, 120, 0.79),
+    measurement_uncertainty=MeasurementUncertainty(0.18, 120, 0.79, (11, 3)),
+    daily_uncertainty=AllowedUncertainty(120, 0.15, 2.2, at_zero=10),
     plausible_range=(-0.1, 10),
 )
 
@@ -172,6 +202,8 @@ def _highest_hour(gas: Pollutant, threshold: float, us_days: int | None = None) 
             limits[standard] = hourly, replace(hourly, period="day", allowance=allowance)
     # The same range in µg/m³, since both are made of the same hours.
     lowest, highest = (bound * gas.threshold / threshold for bound in gas.plausible_range)
+    # Only what is stated for hours carries over, and a mean of highest hours is no annual mean.
+    stated = gas.measurement_uncertainty
     return replace(
         gas,
         name=f"{gas.name}-max1h",
@@ -179,7 +211,11 @@ def _highest_hour(gas: Pollutant, threshold: float, us_days: int | None = None) 
         threshold=threshold,
         limits=limits,
         statistic="max1h",
-        measurement_uncertainty=None,
+        measurement_uncertainty=(
+            stated._replace(annual=None) if stated and stated.is_hourly else None
+        ),
+        daily_uncertainty=gas.hourly_uncertainty,
+        annual_uncertainty=None,
         plausible_range=(lowest, highest),
     )
 

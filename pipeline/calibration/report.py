@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from hazefield.pipeline.base.arrays import Labels, Vector
-from hazefield.pipeline.calibration.equivalence import equivalence
+from hazefield.pipeline.calibration.equivalence import Criterion, equivalence
 
 
 @dataclass(frozen=True)
@@ -37,13 +37,10 @@ class Calibrated:
         return {field.name: values for field, values in zip(fields(self), lists, strict=True)}
 
 
-def monitor_reports(
-    days: pd.DataFrame, limit: float, reference_uncertainty: float
-) -> Iterator[dict[str, Any]]:
+def monitor_reports(days: pd.DataFrame, criterion: Criterion) -> Iterator[dict[str, Any]]:
     """For each monitor: its line and bias by day, with a 95% interval, and `equivalence` tests.
 
-    `days` has `Calibrated`'s columns and `date`, in order of days. The `limit` value and the
-    reference's standard uncertainty are in µg/m³.
+    `days` has `Calibrated`'s columns and `date`, in order of days.
     """
     half_width = ndtri(0.975) * days["bias_sd"]
     days = days.assign(lower=days["bias"] - half_width, upper=days["bias"] + half_width)
@@ -52,8 +49,8 @@ def monitor_reports(
         reference = pairs["reference"].to_numpy()
         # The calibrated value has seen that day's reference, so only the line is put to the test.
         corrected = (pairs["raw"] - pairs["offset"]) / pairs["gain"]
-        before = equivalence(reference, pairs["raw"].to_numpy(), limit, reference_uncertainty)
-        after = equivalence(reference, corrected.to_numpy(), limit, reference_uncertainty)
+        before = equivalence(reference, pairs["raw"].to_numpy(), criterion)
+        after = equivalence(reference, corrected.to_numpy(), criterion)
         tests = {"raw": asdict(before), "corrected": asdict(after)} if before and after else None
         series = rows[["date", "offset", "gain", "bias", "lower", "upper", "drift"]].round(4)
         yield {

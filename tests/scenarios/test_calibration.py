@@ -2,7 +2,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hazefield.pipeline.calibration.equivalence import equivalence
 from support.monitors import CALIBRATION, rmse, with_monitors
 from support.simulation import day, observations, scattered
 from support.workspace import Workspace, assert_same_products
@@ -78,7 +77,9 @@ def test_a_monitor_beside_a_reference_is_tested_and_its_drift_is_an_alert(worksp
     ]
     level = rows[rows["date"] < day(70)]["value"].mean()
     assert monitor["days"][-1]["lower"] < 2 - 0.2 * level < monitor["days"][-1]["upper"]
-    assert "M (teom)" in workspace.command("calibrated", "--report").stdout
+    text = workspace.command("calibrated", "--report", "--standard", "EU 2030").stdout
+    assert "M (teom)" in text
+    assert "at most 25% at 45 µg/m³, the daily value of eu-2030" in text
     assert "calibration-drift" not in {alert["rule"] for alert in workspace.json("alerts")}
 
     workspace.write("incoming/1.csv", beside[70:])
@@ -88,8 +89,21 @@ def test_a_monitor_beside_a_reference_is_tested_and_its_drift_is_an_alert(worksp
     assert drifting == ["M"]
 
 
-def test_the_equivalence_test_gives_the_worked_example():
-    reference = np.repeat(np.linspace(0, 2000, 500), 2)
-    monitor = 1 + 1.05 * reference + np.tile([3, -3], 500)
-    found = equivalence(reference, monitor, limit=50, reference_uncertainty=1)
-    assert found.expanded_uncertainty == pytest.approx(0.18, abs=0.001)
+def test_a_gas_is_tested_at_its_limit_value_and_not_at_the_projects_threshold(workspace):
+    stations = scattered(5).assign(instrument="reference")
+    rows = observations(stations, 45)
+    beside = rows[rows["station"] == "S00"].assign(station="M")
+    listed = pd.concat([stations, stations[:1].assign(station="M", instrument="sensor")])
+    workspace.fill(listed, pd.concat([rows, beside.assign(value=1.1 * beside["value"])]))
+    workspace.configure(
+        pollutant="no2", calibration={"reference": ["reference"]}, risk={"thresholds": [70]}
+    )
+    report = workspace.json("calibrated")
+    named = [report[key] for key in ("limit", "limit_kind", "standard", "objective")]
+    assert named == [40, "annual", "eu-2008", 0.15]
+    raw = report["monitors"][0]["equivalence"]["raw"]
+    assert (raw["expanded_uncertainty"], raw["passes"]) == (pytest.approx(0.2, abs=0.005), False)
+    assert (
+        "no standard 'x'"
+        in workspace.command("calibrated", "--json", "--standard", "x", status=2).stderr
+    )
