@@ -25,17 +25,20 @@ from hazefield.pipeline.models.protocol import Model
 from hazefield.pipeline.observations.inputs import Inputs
 from hazefield.pipeline.verification import scores
 from hazefield.pipeline.verification.cross_validation import (
+    Detail,
     Predictions,
     joined,
     predict_fold,
     training_part,
 )
+from hazefield.pipeline.verification.quality import indicators
 from hazefield.pipeline.verification.risk_scores import held_out_risks, risk_scores
 from hazefield.pipeline.verification.splits import Folds, Split
 from hazefield.workers.processes import in_processes
 from hazefield.workers.snapshot import Snapshot
 
 Report = dict[str, Any]
+Parameters = tuple[Document, Model | None]  # the pollutant's own, and those of any donor
 
 NO_BACKGROUND = (
     "No held-out station is background or untyped, so all are scored, although a map does not "
@@ -124,12 +127,13 @@ class Validation:
         """Of the project's own kind, with a ranking by CRPS if others are compared with it."""
         settings = self.snapshot.settings
         own, threshold = settings.model.kind, settings.main_threshold
-        found = self._with_risks(self._predictions(own, baselines=True))
+        found = self._with_risks(self._predictions(own, "baselines"))
         mapped, attributed = found.as_mapped(), found.with_attributes()
         rows = mapped.held_out
         summary = self._summary(own, found)
         report = {
             "project": settings.name,
+            "pollutant": settings.pollutant,
             "simulated": settings.simulated,
             "from": self.days[0],
             "to": self.days[1],
@@ -163,14 +167,25 @@ class Validation:
             report["ranking"] = sorted(summaries, key=lambda summary: summary["model"]["crps"])
         return report
 
+    def with_stored_parameters(self) -> Predictions:
+        """The map's means and intervals, with the last day's parameters. Nothing is fitted."""
+        snapshot, last = self.snapshot, self.days[1]
+        theirs = None
+        if loan := snapshot.loan_on(last):
+            donor, _ = loan
+            theirs = model_of(donor.version(last).document, donor.stations.directory)
+        stored = snapshot.version(last).document, theirs
+        return self._of_folds(snapshot.settings.model.kind, "brief", stored)
+
     def _summary(self, kind: KindName, predictions: Predictions) -> Report:
         settings = self.snapshot.settings
 
         def of(rows: pd.DataFrame) -> Report:
+            quality = indicators(rows, settings.pollutant, len(self.inputs.values))
             return {
                 "model": scores.scores(rows, "model", settings.main_threshold),
                 "rmse_ratio": scores.rmse_ratio(rows, "model"),
-                "fairmode": scores.fairmode(rows, settings.pollutant, len(self.inputs.values)),
+                **{name: indicator.as_document() for name, indicator in quality.items()},
             }
 
         return {
@@ -199,7 +214,7 @@ class Validation:
 
     def _rival(self, kind: KindName, own: Predictions) -> Predictions:
         """Kinds reject different outliers. One baseline for all keeps their ratios comparable."""
-        found = self._predictions(kind, baselines=False)
+        found = self._predictions(kind, "model")
         baseline = own.held_out[["date", "station", "daily_kriging_mean"]]
         return replace(found, held_out=found.held_out.merge(baseline, on=["date", "station"]))
 
@@ -211,11 +226,15 @@ class Validation:
         by_default = bool(self.split.hold_out) or not self.split.leave_one_out
         return not self._is_pinned(kind) and (by_default if self.refit is None else self.refit)
 
-    def _predictions(self, kind: KindName, *, baselines: bool) -> Predictions:
+    def _predictions(self, kind: KindName, detail: Detail) -> Predictions:
         cores = self.snapshot.project.threads
         fixed = None
         if not self._is_refitted(kind):
             fixed = self._fit(kind, self.inputs, self._lent, partial(self._tell, kind), cores)
+        return self._of_folds(kind, detail, fixed)
+
+    def _of_folds(self, kind: KindName, detail: Detail, fixed: Parameters | None) -> Predictions:
+        cores = self.snapshot.project.threads
         for inputs in filter(None, (self.inputs, self._lent)):
             inputs.covariates.load_all()
 
@@ -231,13 +250,13 @@ class Validation:
                 link = link_of(document, lent.settings.pollutant)
                 donor = Donor(link, lent, theirs, Span(*self.days))
             model = model_of(document, self.snapshot.stations.directory)
-            return predict_fold(self.inputs, fold, model, tell, baselines=baselines, donor=donor)
+            return predict_fold(self.inputs, fold, model, tell, detail=detail, donor=donor)
 
         return joined(in_processes(of_fold, len(self.folds), cores))
 
     def _fit(
         self, kind: KindName, training: Inputs, lent: Inputs | None, tell: Progress, threads: int
-    ) -> tuple[Document, Model | None]:
+    ) -> Parameters:
         """The parameters, pinned or else fitted, and those of any donor."""
         theirs = self._donor_model(lent, tell, threads) if lent else None
         if self._is_pinned(kind):

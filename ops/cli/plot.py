@@ -197,4 +197,25 @@ def health(
         _save(console, output, health_figure(project.settings, table))
 
 
+@plot.command()
+@options.output(PICTURES, "target.png")
+@options.several_days
+def target(
+    console: Console,
+    output: Path,
+    file: Path,
+    pollutant: str | None,
+    first: date | None,
+    last: date | None,
+) -> None:
+    """FAIRMODE's target plot of held-out stations. Default: the last year."""
+    from hazefield.ops.api.model_quality import recent_quality
+    from hazefield.ops.reports.target_page import target_page
+
+    with _drawing(file, pollutant) as project:
+        quality = recent_quality(project, first, last, console.progress)
+        console.clear()
+        _save(console, output, target_page(project.settings, quality))
+
+
 COMMANDS = [plot]

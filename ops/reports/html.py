@@ -11,7 +11,9 @@ from matplotlib.figure import Figure
 from hazefield import __version__
 from hazefield.ops.api.validation import Report
 from hazefield.ops.plots.style import BLUE, MUTED, WARM, rendered, styled
+from hazefield.ops.plots.target import target_figure
 from hazefield.ops.reports.tables import introduction, tables
+from hazefield.ops.reports.target_page import TARGET_NOTE, TARGET_WORDS, target_panels
 
 Plot = Callable[[Axes, Report], None]
 
@@ -32,12 +34,15 @@ def as_html(report: Report) -> str:
         }
     with styled():
         pictures = {title: _picture(title, plot, report) for title, plot in plots.items()}
+        target = _target(report) if "by_station" in report else None
     templates = Environment(loader=PackageLoader(__package__, "."), autoescape=True)
     return templates.get_template("report.html").render(
         report=report,
         introduction=introduction(report),
         tables=list(tables(report)),
         pictures=pictures,
+        target=target,
+        target_note=TARGET_NOTE,
         version=__version__,
     )
 
@@ -48,6 +53,16 @@ def _picture(title: str, plot: Plot, report: Report) -> str:
     axes.set_title(title + "\nSIMULATED data" * report["simulated"])
     axes.grid()
     plot(axes, report)
+    return b64encode(rendered(figure, ".png")).decode()
+
+
+def _target(report: Report) -> str | None:
+    names = {row["station"]: row["name"] or row["station"] for row in report["by_station"]}
+    if not (panels := target_panels(report, names)):
+        return None
+    figure = target_figure(panels, TARGET_WORDS)
+    if report["simulated"]:
+        figure.suptitle("SIMULATED data")
     return b64encode(rendered(figure, ".png")).decode()
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-SHARES = ("coverage", "hit_rate", "false_alarm_ratio")
+SHARES = ("coverage", "hit_rate", "false_alarm_ratio", "share_passing")
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 
 from hazefield.ops.api.validation import NO_BACKGROUND, Report
-from hazefield.ops.reports import forecast_tables
+from hazefield.ops.reports import forecast_tables, quality_tables
 from hazefield.ops.reports.table import Table, cell, table_of
 from hazefield.pipeline.verification.scores import BASELINES
 
@@ -74,6 +74,7 @@ def tables(report: Report) -> Iterator[Table]:
         return
     kind = report["kind"]
     yield _as_mapped(report)
+    yield quality_tables.objectives(report)
     yield _with_attributes(report)
     yield _breakdown(report, "height")
     yield _risks(report)
@@ -93,6 +94,8 @@ def tables(report: Report) -> Iterator[Table]:
         "Only the one-day forecasts' errors, at the stations that the model saw, should have none.",
     )
     yield from (_breakdown(report, key) for key in ("season", "type", "station"))
+    labels = {row["station"]: _labelled(row, "station") for row in report["by_station"]}
+    yield from quality_tables.by_station(report, labels)
 
 
 def _as_mapped(report: Report) -> Table:
@@ -103,8 +106,7 @@ def _as_mapped(report: Report) -> Table:
         "interpolates each day's readings, and regression kriging adds the geography and the "
         "station type.\n"
         f"{_share('The map', report)}{_share('Regression kriging', report['regression_kriging'])}"
-        f"{_verdict(report['fairmode'])}"
-    )
+    ).strip()
     return table_of(title, SCORES, [*_kinds(report, lambda summary: summary), *baselines], note)
 
 
@@ -138,24 +140,8 @@ def _labelled(row: Report, key: str) -> str:
 def _breakdown(report: Report, key: str) -> Table:
     first = "type" if key == "station" else "stations"
     columns = {first: first, "readings": "readings"} | BRIEF
-    indicators = (report["fairmode"] or {}).get("mqi", {})
-    if key == "station" and indicators:
-        columns["mqi"] = "MQI"
-    rows = (
-        (_labelled(row, key), row | {"mqi": indicators.get(row[key])})
-        for row in report[f"by_{key}"]
-    )
+    rows = ((_labelled(row, key), row) for row in report[f"by_{key}"])
     return table_of(f"By {key}", columns, rows, GROUPS[key])
-
-
-def _verdict(quality: Report | None) -> str:
-    if not quality:
-        return "FAIRMODE's test needs PM10 or PM2.5, at stations with 75% of the days."
-    return (
-        f"FAIRMODE's objective is {'met' if quality['passes'] else 'not met'}: the MQI is at most"
-        f" 1 at {quality['share_passing']:.0%} of {quality['stations']} stations, and its 90th "
-        f"percentile is {quality['mqi_90']:.2f}."
-    )
 
 
 def _risks(report: Report) -> Table:

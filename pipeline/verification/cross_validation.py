@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -27,6 +27,13 @@ from hazefield.pipeline.verification.regression_kriging import RegressionKriging
 Columns = dict[str, Any]
 
 PARTS = ("mean", "median", "lower", "upper", "risk", "crps", "residual")
+
+# What is predicted: the map's mean and interval, all the model's columns, or the baselines' too.
+Detail = Literal["brief", "model", "baselines"]
+
+
+class NothingToScoreError(InputError):
+    """No held-out observation can be compared with a prediction."""
 
 
 @dataclass(frozen=True)
@@ -72,7 +79,7 @@ def training_part(inputs: Inputs, held_out: Sequence[str]) -> Inputs:
     """The inputs without the `held_out` stations. Raises `InputError` if no value is left."""
     training = inputs.without(set(held_out))
     if not np.isfinite(training.values).any():
-        raise InputError("No station is left to predict from. Validation needs two spots.")
+        raise NothingToScoreError("No station is left to predict from. Validation needs two spots.")
     return training
 
 
@@ -82,13 +89,13 @@ def predict_fold(
     model: Model,
     progress: Progress,
     *,
-    baselines: bool,
+    detail: Detail,
     donor: Donor | None = None,
 ) -> Predictions:
     """Filter all days without the `fold`'s stations, and predict those on each day.
 
     A monitor that needs calibrating, or a censored value, is no truth to be scored against. The
-    `baselines` get the observations that the filter used. A `donor` must lack the fold too.
+    baselines get the observations that the filter used. A `donor` must lack the fold too.
     """
     training, held_out = training_part(inputs, fold), inputs.only(fold)
     rows, forecasts, censored, screened, truths = [], [], [], [], []
@@ -104,8 +111,8 @@ def predict_fold(
         truth = truth[~truth.needs_calibration & ~truth.censored]
         if len(truth.values):
             truths.append(truth)
-            rows.append(_by_model(analysis, truth))
-    if baselines and rows:
+            rows.append((_in_brief if detail == "brief" else _by_model)(analysis, truth))
+    if detail == "baselines" and rows:
         theirs = _by_baselines(training, screened, truths)
         rows = [ours | columns for ours, columns in zip(rows, theirs, strict=True)]
     weight = donor.link.weight if donor else 0
@@ -119,7 +126,7 @@ def joined(folds: Sequence[Predictions]) -> Predictions:
     """
     scored = [fold for fold in folds if len(fold.held_out)]
     if not scored:
-        raise InputError(
+        raise NothingToScoreError(
             "The held-out stations share no day with the others, or have only censored or "
             "calibrated readings. Choose other ones."
         )
@@ -144,6 +151,18 @@ def _as_stated(truth: DailyObservations, listed: StationList) -> DailyObservatio
 
 def _bare(points: Points) -> Points:
     return Points.of(points.lon, points.lat)
+
+
+def _in_brief(analysis: Analysis, truth: DailyObservations) -> Columns:
+    mapped = analysis.predictive(_bare(truth.points))
+    return {
+        **_keys(truth),
+        "type": truth.points.type,
+        "value": truth.values,
+        "model_mean": mapped.mean(),
+        "model_lower": mapped.quantile(0.025),
+        "model_upper": mapped.quantile(0.975),
+    }
 
 
 def _by_model(analysis: Analysis, truth: DailyObservations) -> Columns:

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from hazefield.pipeline.base.arrays import Mask, Vector
-from hazefield.pipeline.base.pollutants import POLLUTANTS, MeasurementUncertainty
 from hazefield.pipeline.geostat.normality import jarque_bera, quantile_pairs, skewness_and_kurtosis
 
 Scores = dict[str, Any]
@@ -16,7 +15,6 @@ HEIGHTS = {"up to 200 m": 200, "200 to 600 m": 600, "above 600 m": np.inf}  # by
 BASELINES = ("daily_kriging", "regression_kriging")
 RELIABILITY_CLASSES = 10
 LAGS = 7
-FAIRMODE_COVERAGE, FAIRMODE_SHARE = 0.75, 0.9
 
 
 def scores(rows: pd.DataFrame, method: str, threshold: float) -> Scores:
@@ -28,24 +26,34 @@ def scores(rows: pd.DataFrame, method: str, threshold: float) -> Scores:
     Errors, widths and `crps` are in µg/m³.
     """
     value = rows["value"].to_numpy()
-    mean, median, lower, upper, risk, crps = (
-        rows[f"{method}_{part}"].to_numpy()
-        for part in ("mean", "median", "lower", "upper", "risk", "crps")
+    median, risk, crps = (
+        rows[f"{method}_{part}"].to_numpy() for part in ("median", "risk", "crps")
     )
     positive = (value > 0) & (median > 0)
     log_errors = np.log(median[positive] / value[positive])
+    return {
+        **brief_scores(rows, method),
+        "crps": float(crps.mean()),
+        "log_rmse": float(np.sqrt(np.mean(log_errors**2))) if positive.any() else None,
+        "log_readings": int(positive.sum()),
+        "brier": float(np.mean((risk - (value > threshold)) ** 2)),
+    }
+
+
+def brief_scores(rows: pd.DataFrame, method: str) -> Scores:
+    """Those of the `scores` that need only the mean and the 95% interval."""
+    value = rows["value"].to_numpy()
+    mean, lower, upper = (
+        rows[f"{method}_{part}"].to_numpy() for part in ("mean", "lower", "upper")
+    )
     return {
         "readings": len(value),
         "rmse": rmse(rows, method),
         "mae": float(np.mean(np.abs(mean - value))),
         "bias": float(np.mean(mean - value)),
         "correlation": _correlation(mean, value),
-        "crps": float(crps.mean()),
-        "log_rmse": float(np.sqrt(np.mean(log_errors**2))) if positive.any() else None,
-        "log_readings": int(positive.sum()),
         "coverage": float(np.mean((lower <= np.maximum(value, 0)) & (value <= upper))),
         "interval_width": float(np.mean(upper - lower)),
-        "brier": float(np.mean((risk - (value > threshold)) ** 2)),
     }
 
 
@@ -142,39 +150,3 @@ def autocorrelation(rows: pd.DataFrame, column: str) -> list[float | None]:
         return _correlation(later[both], earlier[both])
 
     return [at(lag) for lag in range(1, LAGS + 1)]
-
-
-def measurement_uncertainty(values: Vector, parameters: MeasurementUncertainty) -> Vector:
-    """FAIRMODE's U(O) = Ur·√((1 − α²)·O² + α²·RV²) in µg/m³, for each observed value O."""
-    relative, reference, alpha = parameters
-    return relative * np.sqrt((1 - alpha**2) * values**2 + (alpha * reference) ** 2)
-
-
-def fairmode(rows: pd.DataFrame, pollutant: str, days: int) -> Scores | None:
-    """FAIRMODE's modelling quality indicator MQI = RMSE / (2·√mean(U²)), at each station.
-
-    A station counts if it has rows on 75% of that many `days`. The model passes if 90% of those
-    have an MQI of at most 1. None if no station counts, or if the pollutant has no stated
-    uncertainty.
-    """
-    parameters = POLLUTANTS[pollutant].measurement_uncertainty
-    if parameters is None:
-        return None
-    value = rows["value"].to_numpy()
-    squares = {
-        "error": (rows["model_mean"] - value) ** 2,
-        "allowed": measurement_uncertainty(value, parameters) ** 2,
-    }
-    stations = pd.DataFrame(squares).groupby(rows["station"])
-    means = stations.mean()[stations.size() >= FAIRMODE_COVERAGE * days]
-    indicator = (means["error"] / means["allowed"]) ** 0.5 / 2
-    if indicator.empty:
-        return None
-    share = float((indicator <= 1).mean())
-    return {
-        "stations": len(indicator),
-        "mqi_90": float(indicator.quantile(FAIRMODE_SHARE)),
-        "share_passing": share,
-        "passes": share >= FAIRMODE_SHARE,
-        "mqi": indicator.round(4).to_dict(),
-    }

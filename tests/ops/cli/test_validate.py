@@ -8,19 +8,10 @@ from scipy import integrate, stats
 from hazefield.pipeline.base.pollutants import PM10
 from hazefield.pipeline.models.distribution import Predictive
 from hazefield.pipeline.observations.transform import Transform
-from hazefield.pipeline.verification.scores import (
-    BASELINES,
-    autocorrelation,
-    measurement_uncertainty,
-)
+from hazefield.pipeline.verification.scores import BASELINES, autocorrelation
+from hazefield.pipeline.verification.uncertainty import measurement_uncertainty
 from support.simulation import as_rows, autoregression, observations, scattered
 from support.workspace import Workspace, load
-
-
-def test_fairmodes_uncertainty_has_its_check_values():
-    assert measurement_uncertainty(
-        np.array([50, 20]), PM10.measurement_uncertainty
-    ) == pytest.approx([14, 6.454], abs=1e-3)
 
 
 def test_the_crps_is_its_integral():
@@ -136,7 +127,7 @@ def test_kinds_are_ranked_on_the_same_blocks_in_a_file_that_stands_alone(pinned,
     assert set(ranking["model.readings"]) == {320}
     assert ranking["refitted_per_fold"].to_dict() == {"field": False, "kriging": True, "gdc": True}
     page = file.read_text()
-    assert [address[:5] for address in re.findall('(?:src|href)="([^"]*)', page)] == ["data:"] * 4
+    assert [address[:5] for address in re.findall('(?:src|href)="([^"]*)', page)] == ["data:"] * 5
     assert "&lt;b&gt;x" in page
     assert "<b>" not in page
     assert "not refitted" in pinned.command("validate", "--leave-one-out").stdout
