@@ -201,19 +201,14 @@ def health(
 @options.output(PICTURES, "target.png")
 @options.several_days
 def target(
-    console: Console,
-    output: Path,
-    file: Path,
-    pollutant: str | None,
-    first: date | None,
-    last: date | None,
+    console: Console, /, output: Path, file: Path, pollutant: str | None, **days: date | None
 ) -> None:
     """FAIRMODE's target plot of held-out stations. Default: the last year."""
     from hazefield.ops.api.model_quality import recent_quality
     from hazefield.ops.reports.target_page import target_page
 
     with _drawing(file, pollutant) as project:
-        quality = recent_quality(project, first, last, console.progress)
+        quality = recent_quality(project, days["first"], days["last"], console.progress)
         console.clear()
         _save(console, output, target_page(project.settings, quality))
 

@@ -53,8 +53,8 @@ def test_the_directives_uncertainty_away_from_the_limit():
     assert allowed_uncertainty(values, PM10.annual_uncertainty) == pytest.approx([4, 4, 4.5, 18])
 
 
-# The error that gives an MQI of 1 at 50 µg/m³, from the published parameters: FAIRMODE's daily and annual,
-# and then the directive's.
+# The error that gives an MQI of 1 at 50 µg/m³, from the published parameters: FAIRMODE's daily
+# and annual, and then the directive's.
 @pytest.mark.parametrize(
     ("pollutant", "tolerated"),
     [
