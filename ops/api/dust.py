@@ -28,7 +28,7 @@ def dust_of(
 ) -> Dust | None:
     """None for a gas, without a list, or without a station to take the load from."""
     settings, period = snapshot.settings, year.period
-    if not (events := settings.natural_events) or POLLUTANTS[settings.pollutant].grams_per_mole:
+    if not (events := settings.natural_events) or not POLLUTANTS[settings.pollutant].is_particles:
         return None
     if not (path := snapshot.project.path(events.file)).is_file():
         raise InputError(

@@ -5,13 +5,17 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
 
+import pandas as pd
+
 from hazefield.ops.api.errors import AbsentError
+from hazefield.ops.api.tables import Table
 from hazefield.pipeline.base.errors import InputError
 from hazefield.storage import copies, filed_reports, revisions
 from hazefield.storage.database import Row
 from hazefield.workers.project import Project
 
 YEARS = range(1900, 3000)
+COLUMNS = {"revision": "int64", "published": "str", "state": "str", "address": "str"}
 State = Literal["current", "replaced", "lost"]
 
 
@@ -74,6 +78,15 @@ def revisions_of(project: Project, year: int) -> list[ReportRevision]:
         address = _address(project, row, history)
         listed.append(ReportRevision(row.number, _published(project, row), address, state))
     return listed
+
+
+def revision_table(project: Project, year: int) -> Table:
+    """`revisions_of` as rows."""
+    rows = [
+        (r.number, r.published.isoformat("T", "seconds"), r.state, r.address)
+        for r in revisions_of(project, year)
+    ]
+    return Table(COLUMNS, [pd.DataFrame(rows, columns=list(COLUMNS))])
 
 
 def report_of(project: Project, year: int, revision: int | None = None) -> FiledReport:

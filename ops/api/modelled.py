@@ -31,7 +31,7 @@ class Modelled:
     exposures: dict[str, dict[str, Exposure]]
 
     def in_all_zones(self) -> dict[str, Exposure]:
-        """The answers for the zones together, whose intervals do not add up. None if they overlap."""
+        """The answers for the zones together, since intervals do not add up. Empty on overlap."""
         if len(self.exposures) < 2:
             return next(iter(self.exposures.values()), {})
         whole = joined(self.run.grid, self.run.snapshot.zones_on(self.run.span.last))
@@ -56,8 +56,10 @@ def modelled(session: Session, assessment: Assessment, outlooks: bool) -> Modell
         why = " ".join(session.runner.failures.values())
         session.warn(f"There is no model, and so no area or people over a limit. {why}".strip())
         return None
-    run = PeriodRun(snapshot, period, snapshot.head.last_day, assessment.limits, session.progress)
-    limits = assessment.limits.mapped
+    # Days are counted above the limit, whatever threshold of its own the project has.
+    legal = assessment.outlook(assessment.limits.standard)
+    run = PeriodRun(snapshot, period, snapshot.head.last_day, legal, session.progress)
+    limits = legal.mapped
     if outlooks:
         limits += [limit for name in OUTLOOKS for limit in assessment.outlook(name).mapped]
     questions = _questions(run, [each for each in limits if each.years >= period.years], assessment)

@@ -24,6 +24,7 @@ from hazefield.ops.api import (
     compliance,
     deliveries,
     explanation,
+    filed_reports,
     keywords,
     maps,
     observations,
@@ -464,6 +465,22 @@ class Project:
         """Each station's or zone's `slope` in µg/m³ a year, in a period such as "2018-2020"."""
         with self._working(pollutant) as session:
             return trends.trends(session, None if period is None else str(period), zones).whole()
+
+    def report(self, year: int, *, standard: str | None = None, revision: int | None = None) -> str:
+        """The annual assessment as one self-contained page, which is kept as a revision.
+
+        With a `revision`, it is that one as it was filed, and nothing is computed.
+        """
+        from hazefield.ops.reports.annual.document import filed_report  # it loads Matplotlib
+
+        year = keywords.whole("year", year, 1950, 2999)
+        if revision is not None and standard:
+            raise InputError("A `revision` is as it was filed. Leave `standard` out.")
+        with self._working() as session:
+            if revision is None:
+                return filed_report(session, year, standard).content.decode()
+            number = keywords.whole("revision", revision, 1)
+            return filed_reports.content_of(session.project, year, number).decode()
 
     def calibrated(
         self, *, first: Day | None = None, last: Day | None = None, pollutant: str | None = None

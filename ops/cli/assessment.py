@@ -6,6 +6,7 @@ import click
 
 from hazefield.ops.cli import options
 from hazefield.ops.cli.console import Console
+from hazefield.pipeline.base.errors import InputError
 
 which_year = click.option(
     "--year", required=True, type=click.IntRange(1950, 2999), metavar="Y", help="The year assessed."
@@ -37,4 +38,44 @@ def compliance(
         console.table(table_of(session, year, standard=standard, **chosen))
 
 
-COMMANDS = [compliance]
+@click.command()
+@options.project_file
+@which_year
+@options.standard
+@options.output((".html",), None, "only print where the report is kept")
+@click.option("--revision", type=click.IntRange(1), metavar="N", help="Fetch this one, as filed.")
+@click.option("--list", "is_list", is_flag=True, help="Print the year's revisions.")
+@click.pass_obj
+def report(
+    console: Console,
+    file: Path,
+    year: int,
+    standard: str | None,
+    output: Path | None,
+    revision: int | None,
+    is_list: bool,
+) -> None:
+    """Write the annual assessment as one HTML file, and keep it as a revision."""
+    from hazefield.ops.api import filed_reports
+
+    if sum(map(bool, (standard, revision, is_list))) > 1 or (is_list and output):
+        raise InputError("--list and --revision make no new report. Leave the other flag out.")
+    with options.running(file, console) as session:
+        if is_list:
+            console.table(filed_reports.revision_table(session.project, year))
+            return
+        if revision:
+            filed = filed_reports.report_of(session.project, year, revision)
+        else:
+            from hazefield.ops.reports.annual.document import filed_report
+
+            filed = filed_report(session, year, standard)
+            news = "is new" if filed.is_new else "says the same, and stands"
+            console.tell(f"Revision {filed.revision} {news}: {filed.address}")
+    if output:
+        options.save(console, output, filed.content)
+    else:
+        console.print(filed.address)
+
+
+COMMANDS = [compliance, report]

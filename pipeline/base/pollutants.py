@@ -71,6 +71,11 @@ class Pollutant:
         """The name under which files give its hours: "no2" for "no2-max1h"."""
         return self.name.partition("-")[0]
 
+    @property
+    def is_particles(self) -> bool:
+        """Whether it is no gas."""
+        return self.grams_per_mole is None
+
     def limit(self, standard: str, period: Averaging) -> Limit | None:
         """Its limit for that period under one of the `STANDARDS`, if it has one."""
         found = next((each for each in self.limits[standard] if each.period == period), None)

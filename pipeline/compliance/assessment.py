@@ -60,7 +60,7 @@ class Assessment:
         if self.loads is None:
             return 0
         lacks = np.isnan(self.loads) & np.isfinite(self.year.values)
-        return int(np.delete(lacks, self.outsiders, axis=1).any(axis=1).sum())
+        return int(lacks[:, self.placed].any(axis=1).sum())
 
     @cached_property
     def aot40(self) -> tuple[Vector, Vector]:
@@ -69,6 +69,7 @@ class Assessment:
 
     def findings(self, limit: Limit, after_dust: bool = False) -> Findings:
         """Of any limit, with this assessment's rule on coverage."""
+        after_dust &= bool(self.dust)
         if (key := (limit, after_dust)) not in self._found:
             found = judged(
                 self.years, limit, self.least_coverage, self.loads if after_dust else None
@@ -90,11 +91,12 @@ class Assessment:
         like = (other for other in self.outlook(standard).all if other.kind in kinds)
         if not (other := next(like, None)):
             return np.nan
-        found = self.findings(other, after_dust)
-        worst = found.worst(members)
-        if worst is None or found.verdict(worst) == "insufficient data":
-            return np.nan
-        return float(found.measured[worst] - found.allowed)
+        return self.findings(other, after_dust).distance(members)
+
+    def years_of(self, found: Findings, station: int) -> list[int]:
+        """Those that a station's figure is of."""
+        years = zip(self.years[-len(found.years) :], found.years[:, station], strict=True)
+        return [year.period.last.year for year, is_used in years if is_used]
 
     def is_validated(self, found: Findings, members: Indices) -> bool:
         """Whether every year that these stations are judged on is."""
@@ -112,7 +114,11 @@ class Assessment:
         return found
 
     @cached_property
+    def placed(self) -> Indices:
+        """The stations of all zones."""
+        return np.unique(np.concatenate(list(self.members.values())))
+
+    @cached_property
     def outsiders(self) -> Indices:
         """The stations with values that lie in no zone, and so decide nothing."""
-        placed = np.concatenate([np.zeros(0, np.intp), *self.members.values()])
-        return np.setdiff1d(np.flatnonzero(self.year.coverage > 0), placed)
+        return np.setdiff1d(np.flatnonzero(self.year.coverage > 0), self.placed)

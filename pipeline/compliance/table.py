@@ -103,19 +103,13 @@ def _row(assessment: Assessment, limit: Limit, zone: str, members: Indices) -> d
         "coverage": 0 if worst is None else found.coverage[worst],
         "data_status": "validated" if assessment.is_validated(found, members) else "provisional",
         "limit_value": limit.value,
-        "years": " ".join(map(str, years_of(assessment, found, worst))),
+        "years": "" if worst is None else " ".join(map(str, assessment.years_of(found, worst))),
         "left_out": "; ".join(_said(assessment, each) for each in assessment.left_out(members)),
         **_figures(assessment, limit, members, after_dust=False),
     }
     if assessment.dust:
         row |= _after(_figures(assessment, limit, members, after_dust=True))
     return row | _aot40(assessment, members) if limit.kind == "target" else row
-
-
-def years_of(assessment: Assessment, found: Findings, station: int | None) -> list[int]:
-    """Those that a station's figure is of."""
-    years = [year.period.last.year for year in assessment.years[-len(found.years) :]]
-    return [] if station is None else np.array(years)[found.years[:, station]].tolist()
 
 
 def _figures(

@@ -73,6 +73,12 @@ class Findings:
 
         return max(self.having_data(members).tolist(), key=rank, default=None)
 
+    def distance(self, members: Indices) -> float:
+        """By how much the worst of these is over what is allowed. NaN without a verdict."""
+        if (worst := self.worst(members)) is None or self.verdict(worst) == "insufficient data":
+            return np.nan
+        return float(self.measured[worst] - self.allowed)
+
 
 def judged(
     years: Sequence[CountedYear], limit: Limit, least_coverage: float, loads: Matrix | None = None
