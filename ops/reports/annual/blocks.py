@@ -1,12 +1,10 @@
 """The plain values that the report's template lays out. All their text is in its language."""
 
 import base64
-import io
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 from matplotlib.figure import Figure
-from PIL import Image
 
 from hazefield.ops.plots.style import rendered
 from hazefield.pipeline.language.phrasebook import one_line
@@ -47,11 +45,6 @@ def table(head: Sequence[Cell], rows: Iterable[Sequence[Cell]]) -> Block:
     return {"kind": "table", "head": list(head), "rows": list(map(list, rows))}
 
 
-def figure(drawn: Figure, caption: str) -> Block:
-    """With a palette, a picture is a third of the size."""
-    picture, content = Image.open(io.BytesIO(rendered(drawn, ".png", DPI))), io.BytesIO()
-    picture.convert("RGB").quantize(255, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
-        content, "PNG"
-    )
-    source = "data:image/png;base64," + base64.b64encode(content.getvalue()).decode()
-    return {"kind": "figure", "source": source, "caption": caption}
+def figure(drawn: Figure, caption: str, style: str = "") -> Block:
+    source = "data:image/png;base64," + base64.b64encode(rendered(drawn, ".png", DPI)).decode()
+    return {"kind": "figure", "source": source, "caption": caption, "style": style}

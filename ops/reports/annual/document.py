@@ -106,7 +106,10 @@ def _methods(years: Sequence[PollutantYear], words: Words) -> Iterator[Block]:
 
 
 def _unconfirmed(years: Sequence[PollutantYear], words: Words) -> Iterator[Block]:
-    keys, applying = ("rounding", "coverage", "directive", "ozone", "dust", "us"), _applying(years)
+    keys, applying = (
+        ("rounding", "coverage", "means", "directive", "ozone", "dust", "us"),
+        _applying(years),
+    )
     yield text(words.say("unconfirmed.intro"), "lead")
     yield bullets(words.say(f"unconfirmed.{key}") for key in keys if applying.get(key, True))
 
@@ -127,4 +130,8 @@ def _sources(years: Sequence[PollutantYear], words: Words) -> Iterator[Block]:
             )
             credits.append(run.inputs.covariates.geography.credit)
     yield bullets(lines)
-    yield from (text(credit, "note") for credit in dict.fromkeys(credits) if credit)
+    yield from (
+        text(f"{words.say('map.sources')}: {credit}.", "note")
+        for credit in dict.fromkeys(credits)
+        if credit
+    )

@@ -57,7 +57,7 @@ def _deducted(assessment: Assessment, dust: Dust, loads: Matrix, words: Words) -
             yield number(NOTHING)
         if limit:
             counts = [str(limit.is_exceeded_by(values).sum()) for values in (before, after)]
-            yield number(counts[0], words.after_dust(assessment, counts[1]))
+            yield number(counts[0], words.after_dust(*counts))
 
     head = [words.label("dust.day"), words.label("dust.zones"), words.over_numbers("dust.load")]
     head += [words.over_numbers("dust.over", amount=words.amount(limit))] if limit else []

@@ -7,7 +7,7 @@ import numpy as np
 from hazefield.ops.api.annual import PollutantYear
 from hazefield.ops.api.modelled import Modelled
 from hazefield.ops.plots.field_maps import MapWords, Marks, field_figure
-from hazefield.ops.plots.period_scales import amount_scale, days_scale
+from hazefield.ops.plots.period_scales import Field, amount_scale, days_scale
 from hazefield.ops.reports.annual.blocks import Block, figure
 from hazefield.ops.reports.annual.words import Words
 from hazefield.pipeline.base.limits import Limit
@@ -19,6 +19,7 @@ KEYS = ("background", "other", "no figure", "extrapolated", "zone", "border", "w
 def limit_map(year: PollutantYear, maps: Modelled, limit: Limit, words: Words) -> Block:
     """The annual mean or the days a year over the limit, with the stations that have a verdict."""
     assessment, run, name = year.assessment, maps.run, words.pollutant(year.assessment)
+    field: Field
     if limit.period == "year":
         field, legend = maps.fields["concentration"], "µg/m³"
         what, scale = words.say("map.mean", pollutant=name), amount_scale(field, limit)
@@ -43,9 +44,7 @@ def limit_map(year: PollutantYear, maps: Modelled, limit: Limit, words: Words) -
     drawn = field_figure(year.project, cells, field, scale, said, marks)
     standard = words.say(f"short.{limit.standard}")
     period = run.period.name.replace("-", "–")
-    return figure(
-        drawn,
-        words.say(
-            "map.caption", what=what, period=period, limit=words.kind(limit), standard=standard
-        ),
+    caption = words.say(
+        "map.caption", what=what, period=period, limit=words.kind(limit), standard=standard
     )
+    return figure(drawn, caption, "map")

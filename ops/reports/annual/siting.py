@@ -25,7 +25,7 @@ def siting(years: Sequence[PollutantYear], words: Words) -> Iterator[Block]:
                 cell(site.town or NOTHING),
                 cell(words.zone(site.zone) or NOTHING),
                 number(f"{words.fixed(site.lat, 3)}°; {words.fixed(site.lon, 3)}°"),
-                number(words.share(site.gain / advice.total)),
+                number(words.fixed(100 * site.gain / advice.total, 2)),
             ]
             for site in advice.proposals
         )

@@ -29,7 +29,8 @@ def summary(years: Sequence[PollutantYear], words: Words) -> Iterator[Block]:
     yield from _status(years, words)
     yield bullets(_findings(judged, words))
     yield _by_limit(judged, words)
-    yield text(words.say("summary.note"), "note")
+    notes = ["note", *["dust"] * any(year.assessment.dust for year in years)]
+    yield text(" ".join(words.say(f"summary.{key}") for key in notes), "note")
     zones = list(dict.fromkeys(zone for year in years for zone in year.assessment.members))
     if len(zones) > 1:
         yield heading(words.say("summary.by_zone"))
@@ -96,8 +97,8 @@ def _by_limit(judged: Judged, words: Words) -> Block:
         yield cell(f"{words.pollutant(assessment)}, {words.kind(limit)}", words.rule(limit))
         for verdict in columns:
             style = "exceeded" if verdict == "exceeded" and before[verdict] else ""
-            later = words.after_dust(assessment, words.book.number(after[verdict]))
-            yield number(words.book.number(before[verdict]), later, style=style)
+            counts = [words.book.number(tally[verdict]) for tally in (before, after)]
+            yield number(counts[0], words.after_dust(*counts), style=style)
         found = assessment.findings(limit)
         if (worst := found.worst(assessment.placed)) is None:
             yield cell(NOTHING)

@@ -65,8 +65,8 @@ def _by_zone(year: PollutantYear, limit: Limit, words: Words) -> Block:
                 "label.years", years=", ".join(map(str, assessment.years_of(found, worst)))
             )
             yield cell(words.station(assessment, worst), years * (limit.years > 1))
-            after = words.after_dust(assessment, words.measured(later, later.worst(members)))
-            yield number(words.measured(found, worst), after)
+            measured = words.measured(found, worst), words.measured(later, later.worst(members))
+            yield number(measured[0], words.after_dust(*measured))
             yield number(words.share(found.coverage[worst]))
         counts = {
             "exceeding": found.is_exceeded[members].sum(),
@@ -76,7 +76,7 @@ def _by_zone(year: PollutantYear, limit: Limit, words: Words) -> Block:
         yield cell(
             _verdict(found, members, words),
             tally * bool(counts["exceeding"]),
-            words.after_dust(assessment, _verdict(later, members, words)),
+            words.after_dust(*(_verdict(each, members, words) for each in (found, later))),
             style=f"verdict {key_of(found.verdict(worst))}",
         )
         yield from (words.exposed(*year.exposed(zone, limit), each) for each in modelled.values())

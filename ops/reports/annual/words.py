@@ -34,7 +34,7 @@ class Words:
     book: Phrasebook
 
     def say(self, key: str, **values: str) -> str:
-        return self.book.say(f"report.{key}", **values)
+        return self.book.say(f"report.{key}", None, **values)
 
     def label(self, key: str) -> Cell:
         return cell(self.say(key))
@@ -105,13 +105,15 @@ class Words:
     def figure(self, assessment: Assessment, limit: Limit, members: Indices, *notes: str) -> Cell:
         """The same in its verdict's colour, and what is left of it after any dust."""
         found = assessment.findings(limit)
-        after = self.after_dust(assessment, self.marked(assessment.findings(limit, True), members))
+        before, after = (
+            self.marked(each, members) for each in (found, assessment.findings(limit, True))
+        )
         style = key_of(found.verdict(found.worst(members)))
-        return number(self.marked(found, members), *notes, after, style=style)
+        return number(before, *notes, self.after_dust(before, after), style=style)
 
-    def after_dust(self, assessment: Assessment, value: str) -> str:
-        """Empty where nothing is deducted."""
-        return self.say("label.after_dust", value=value) if assessment.dust and value else ""
+    def after_dust(self, before: str, after: str) -> str:
+        """Empty if the deduction changes nothing."""
+        return self.say("label.after_dust", value=after) if after != before else ""
 
     def station(self, assessment: Assessment, station: int) -> str:
         stations = assessment.year.stations
@@ -129,8 +131,10 @@ class Words:
     ) -> Cell:
         """The people or the area over a limit, and any figure after dust."""
         first, second = (
-            e and (e.people_over if of_people else e.area_over) for e in (before, after)
+            self.estimate((each.people_over if of_people else each.area_over) if each else None)
+            for each in (before, after or before)
         )
-        mean, interval = self.estimate(second)
-        later = (self.say("label.after_dust", value=mean), interval) if second else ()
-        return number(*self.estimate(first), *later, style=style)
+        later = (
+            (self.say("label.after_dust", value=second[0]), second[1]) if second != first else ()
+        )
+        return number(*first, *later, style=style)
