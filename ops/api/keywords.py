@@ -30,6 +30,7 @@ _FLAGS = (
     "at|blocks|column ROLE=NAME|compare|date-format|encoding|from|hold-out|kind|kriged|lead|"
     "leave-one-out|period|pollutant|publish-from|reason|sheet|smooth|stamps|standard|stations?|"
     "through|timezone|to|unit|zones|feed-timezone|ignore-column|pollutant-label|valid-flag|year"
+    "|add|among|present"
 )
 # A command that is quoted whole stays as it is, and so does a name that only holds a flag.
 _QUOTED_OR_FLAG = re.compile(rf"`[^`]*`|(?<!\S)--({_FLAGS})(?![\w-]|\.\w)")

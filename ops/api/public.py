@@ -33,6 +33,7 @@ from hazefield.ops.api import (
     projects,
     requests,
     runs,
+    siting,
     status,
     summaries,
     trends,
@@ -481,6 +482,27 @@ class Project:
                 return filed_report(session, year, standard).content.decode()
             number = keywords.whole("revision", revision, 1)
             return filed_reports.content_of(session.project, year, number).decode()
+
+    def siting(
+        self,
+        add: int | None = None,
+        *,
+        among: Points | None = None,
+        present: bool = False,
+        year: int | None = None,
+        standard: str | None = None,
+        pollutant: str | None = None,
+    ) -> pd.DataFrame:
+        """Where `add` new stations, by default five, would most lessen the doubt over a limit.
+
+        `among` is a station list of candidates, as a DataFrame or a file. With `present`, the
+        present stations are ranked instead, least useful first.
+        """
+        rows = None if among is None else keywords.points(among)
+        with self._working(pollutant) as session:
+            return siting.siting(
+                session, add=add, among=rows, present=present, year=year, standard=standard
+            ).whole()
 
     def calibrated(
         self, *, first: Day | None = None, last: Day | None = None, pollutant: str | None = None

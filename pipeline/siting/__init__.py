@@ -1,0 +1,1 @@
+"""Where new stations would help most, and which present ones add least."""
