@@ -1,8 +1,8 @@
 """A period's network and the people that it serves, ready to gain or lose stations."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from hazefield.pipeline.exceedance.windows import usable_values
 from hazefield.pipeline.observations.inputs import Inputs
 from hazefield.pipeline.observations.instruments import is_low_cost
 from hazefield.pipeline.siting.choice import additions, losses_alone, removals
-from hazefield.pipeline.siting.covariance import MeanCovariance
+from hazefield.pipeline.siting.covariance import Covariance
 from hazefield.pipeline.siting.doubt import Criterion, Doubt, SquaredError, deciding_value, total_of
 from hazefield.pipeline.siting.network import Growing, Network, Shrinking
 from hazefield.pipeline.siting.targets import sampled, weigh
@@ -78,6 +78,14 @@ class SitingRun:
         """The doubt, or else the squared error of the period's mean."""
         return self._criteria[0 if self.is_in_doubt else 1]
 
+    @property
+    def spacing_km(self) -> float:
+        """The median distance from a station to the nearest, by which new ones are kept apart.
+
+        Below it the fit has seen few pairs, and may take near neighbours for independent.
+        """
+        return float(np.median(self.stations.nearest(self.stations, 2)[0][:, -1]))
+
     def free_candidates(self) -> Points:
         """Cell centres, which lie closer together where the weight is."""
         cells, _ = sampled(self.run.grid, self._cells, self._weights, CANDIDATE_CELLS)
@@ -86,7 +94,7 @@ class SitingRun:
     def additions(self, candidates: Points, count: int) -> list[tuple[int, float]]:
         """The numbers of the best `count` candidates, each with its gain."""
         network = Growing(self._network, self._targets, self._placed(candidates.as_references()))
-        return list(additions(network, self.criterion, count))
+        return list(additions(network, self.criterion, count, self.spacing_km))
 
     def removals(self) -> list[tuple[int, float]]:
         """The numbers of all the `stations`, least useful first, each with its loss."""
@@ -105,11 +113,13 @@ class SitingRun:
     @cached_property
     def _network(self) -> Network:
         own, lent = self.stations, self._lent
-        both = {name: np.concatenate([getattr(own, name), getattr(lent, name)]) for name in COLUMNS}
+        both: dict[str, Any] = {
+            name: np.concatenate([getattr(own, name), getattr(lent, name)]) for name in COLUMNS
+        }
         return Network(
-            MeanCovariance(self.run.model, len(self.run.days)),
-            self._placed(replace(NO_POINTS, **both)),
-            np.concatenate([self.days, self._lent_days]),
+            Covariance(self.run.model),
+            self._placed(Points(**both)),
+            np.concatenate([self.days, self._lent_days]) / len(self.run.days),
             np.repeat([1, self._lent_share], [len(own), len(lent)]),
         )
 

@@ -75,7 +75,7 @@ class PresentStation:
 
 @dataclass(frozen=True)
 class Advice:
-    """Gains and losses are parts of the `total`, in its `unit`.
+    """Gains and losses are changes of the `total`, in its `unit`.
 
     That is the `doubt`, unless there is too little. The `criterion` is then "error": the mean
     squared error of the period's mean, in (µg/m³)².
@@ -90,6 +90,7 @@ class Advice:
     doubt_unit: str  # "people", "percent" of them, or "km2"
     weighting: Weighting
     weight: float  # of all cells, in the `doubt_unit`
+    spacing_km: float  # by which the proposals are kept apart, while any candidate is
     limits: tuple[Limit, ...]
     standard: str
 
@@ -120,6 +121,7 @@ def advice(
         doubt_unit,
         siting.weighting,
         float(siting.weights.sum()),
+        siting.spacing_km,
         tuple(run.limits.mapped),
         run.limits.standard,
     )

@@ -1,4 +1,4 @@
-"""Choose stations one at a time, each given those before it, so that twins are never both chosen."""
+"""Choose stations one at a time, each given those before it, which tells twins apart."""
 
 from collections.abc import Iterator
 
@@ -13,21 +13,29 @@ BEST_CANDIDATES, WEAKEST_STATIONS = 32, 6
 STEP = 0.05
 
 
-def additions(network: Growing, criterion: Criterion, count: int) -> Iterator[tuple[int, float]]:
+def additions(
+    network: Growing, criterion: Criterion, count: int, apart_km: float = 0
+) -> Iterator[tuple[int, float]]:
     """The number of each of `count` candidates, best first, and by how much it cuts the criterion.
 
-    The gains add up to what all of them are expected to gain together.
+    The gains add up to what all of them are expected to gain together. None is chosen within
+    `apart_km` of an earlier one, as long as any other is left.
     """
     present = np.ones((len(network.variance), 1))
-    taken: list[int] = []
+    candidates = network.candidates
+    is_free, is_apart = np.ones((2, len(candidates)), bool)
     for _ in range(count):
         falls, now = network.changes(), network.variance[:, None]
         order = np.argsort(-_slopes(criterion, present, now) @ falls, kind="stable")
-        best = order[~np.isin(order, taken)][:BEST_CANDIDATES]
+        best = order[(is_apart if is_apart.any() else is_free)[order]][:BEST_CANDIDATES]
         gains = _gains(criterion, present, now, np.maximum(now - falls[:, best], 0))
-        taken.append(int(best[gains.argmax()]))
-        network.take(taken[-1])
-        yield taken[-1], float(gains.max())
+        chosen = int(best[gains.argmax()])
+        network.take(chosen)
+        is_free[chosen] = False
+        is_apart &= is_free & (
+            candidates[chosen : chosen + 1].distance_km(candidates)[0] >= apart_km
+        )
+        yield chosen, float(gains.max())
 
 
 def removals(network: Shrinking, criterion: Criterion, count: int) -> Iterator[tuple[int, float]]:

@@ -18,7 +18,10 @@ LEAST_SD = 1e-9
 
 
 class Criterion(Protocol):
-    """A sum over targets. Variances are `[target, option]`, and relative to the present ones."""
+    """A sum over targets. Variances are `[target, option]`, and relative to the present ones.
+
+    The variance of the year's figure is taken to change by the same factor as that of a day.
+    """
 
     def expected(self, before: Matrix, after: Matrix) -> Matrix:
         """Each target's part, once observations have cut the variance from `before` to `after`."""

@@ -1,4 +1,4 @@
-"""Kriging of a period's mean from a network, as stations join it or leave it one at a time.
+"""Kriging of a day's values from a network, as stations join it or leave it one at a time.
 
 A kriging variance does not depend on the values, so it is known before a station has measured.
 """
@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import cho_factor, cho_solve
 
 from hazefield.pipeline.base.arrays import Indices, Matrix, Vector
-from hazefield.pipeline.siting.covariance import MeanCovariance, inverse
+from hazefield.pipeline.siting.covariance import Covariance
 from hazefield.pipeline.spatial.points import Points
 
 # Of the prior variance. Rounding must not leave a variance of 0 or less.
@@ -18,27 +19,29 @@ LEAST_VARIANCE = 1e-12
 
 @dataclass(frozen=True)
 class Network:
-    """The `stations`, with the `days` on which each reported, `[station]`.
+    """The `stations`, with the share of days on which each reported as `coverage`, `[station]`.
 
     `seen` is the share of the variance that each observes: 1, or less for a donor's station, which
     sees only the part of the pollutant that the donor explains.
     """
 
-    covariance: MeanCovariance
+    covariance: Covariance
     stations: Points
-    days: Vector
+    coverage: Vector
     seen: Vector
 
     @cached_property
     def precision(self) -> Matrix:
-        """K⁻¹, `[station, station]`, for the covariance K of the stations' measured means."""
-        shared = np.minimum.outer(self.seen, self.seen)
-        errors = self.seen * self.covariance.errors(self.stations, self.days)
-        among = self.covariance.between(self.stations, self.stations)
-        return inverse(shared * among + np.diag(errors))
+        """K⁻¹, `[station, station]`, for the covariance K of the stations' observations.
+
+        Gaps add u·(1/coverage − 1) to a station's variance, where u is that with which the others
+        predict it. It then tells as much as it does on average over the days.
+        """
+        whole = np.minimum.outer(self.seen, self.seen) * self.covariance.among(self.stations)
+        return _inverse(whole + np.diag((1 / self.coverage - 1) / _inverse(whole).diagonal()))
 
     def towards(self, points: Points) -> Matrix:
-        """k, `[station, point]`: the covariance of those means with the points'."""
+        """k, `[station, point]`: the covariance of those observations with the points."""
         return self.seen[:, None] * self.covariance.between(self.stations, points)
 
     def kriged(self, points: Points) -> tuple[Matrix, Vector]:
@@ -53,7 +56,7 @@ class Growing:
     """A network that `candidates` join. `variance[target]` is relative to the present one."""
 
     def __init__(self, network: Network, targets: Points, candidates: Points) -> None:
-        self._network, self._candidates = network, candidates
+        self._network, self.candidates = network, candidates
         self._weights, self._own = network.kriged(candidates)
         # Slicing makes another object, so that no candidate shares a target's own part.
         cross = network.covariance.between(targets, candidates[:])
@@ -68,9 +71,9 @@ class Growing:
         return falls
 
     def take(self, candidate: int) -> None:
-        """Condition everything on the mean that the candidate will measure."""
-        network, one = self._network, self._candidates[candidate : candidate + 1]
-        among = network.covariance.between(one, self._candidates)[0]
+        """Condition everything on what the candidate will observe."""
+        network, one = self._network, self.candidates[candidate : candidate + 1]
+        among = network.covariance.between(one, self.candidates)[0]
         among -= network.towards(one)[:, 0] @ self._weights
         for earlier in self._taken:
             among -= earlier[candidate] * earlier
@@ -105,3 +108,8 @@ class Shrinking:
         self._weights = self._weights[:, kept] - np.outer(weights, passed)
         self._precision = self._precision[np.ix_(kept, kept)] - np.outer(row[kept], passed)
         self.stations = self.stations[kept]
+
+
+def _inverse(covariance: Matrix) -> Matrix:
+    precision: Matrix = cho_solve(cho_factor(covariance, lower=True), np.eye(len(covariance)))
+    return precision
