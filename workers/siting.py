@@ -16,7 +16,7 @@ from hazefield.pipeline.siting.choice import additions, losses_alone, removals
 from hazefield.pipeline.siting.covariance import Covariance
 from hazefield.pipeline.siting.doubt import Criterion, Doubt, SquaredError, deciding_value, total_of
 from hazefield.pipeline.siting.network import Growing, Network, Shrinking
-from hazefield.pipeline.siting.targets import sampled, weigh
+from hazefield.pipeline.siting.targets import sampled, settled, weigh
 from hazefield.pipeline.spatial.points import COLUMNS, NO_POINTS, Points
 from hazefield.workers.period import PeriodRun
 
@@ -88,7 +88,8 @@ class SitingRun:
 
     def free_candidates(self) -> Points:
         """Cell centres, which lie closer together where the weight is."""
-        cells, _ = sampled(self.run.grid, self._cells, self._weights, CANDIDATE_CELLS)
+        weights = self._weights if self.weighting == "area" else settled(self._weights)
+        cells, _ = sampled(self.run.grid, self._cells, weights, CANDIDATE_CELLS)
         return self.run.grid.points(cells)
 
     def additions(self, candidates: Points, count: int) -> list[tuple[int, float]]:

@@ -152,7 +152,7 @@ def siting(
     found = advice(run, count, among, present)
     _explain(session, found)
     if len(found.proposals) < count:
-        what = "cells have any weight" if among is None else "candidates do not report already"
+        what = "cells could take a station" if among is None else "candidates do not report already"
         session.warn(f"Only {len(found.proposals)} {what}, so there are not {count} rows.")
     columns = dict(PRESENT_COLUMNS if present else ADDED_COLUMNS)
     if not present and among is None:

@@ -15,6 +15,7 @@ from hazefield.pipeline.spatial.zones import Zone
 
 Weighting = Literal["population", "towns", "area"]
 UNITS: dict[Weighting, str] = {"population": "people", "towns": "percent", "area": "km2"}
+SETTLED_SHARE = 0.9
 GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 
@@ -44,6 +45,16 @@ def weigh(
         if density.max() > 2 * COUNTRYSIDE_PEOPLE_PER_KM2:
             return "towns", cells, 100 * density * area / (density @ area)
     return "area", cells, area
+
+
+def settled(people: Vector) -> Vector:
+    """`[cell]`: the people of the fullest cells that hold 90% of them, and 0 elsewhere.
+
+    A summit would teach the model most about altitude, but is no place for a station.
+    """
+    falling = -np.sort(-people)
+    least = falling[np.searchsorted(np.cumsum(falling), SETTLED_SHARE * people.sum())]
+    return np.where(people >= least, people, 0)
 
 
 def sampled(grid: Grid, cells: Indices, weights: Vector, size: int) -> tuple[Indices, Vector]:

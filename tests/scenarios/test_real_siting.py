@@ -116,6 +116,11 @@ class Trial:
             return means.where(means.index.str.contains("Brier"), np.sqrt(means))
 
         cuts = {n: 1 - score(after[n], five) / score(before, five) for n, five in fives.items()}
+        # This one also rewards taking the stations that are hardest to predict out of the score.
+        for name, five in fives.items():
+            cuts[name]["daily, against all"] = (
+                1 - (score(after[name], five) / score(before, []))["daily"]
+            )
         return 100 * pd.DataFrame(cuts).T
 
 

@@ -13,7 +13,7 @@ from hazefield.pipeline.siting.choice import additions, losses_alone, removals
 from hazefield.pipeline.siting.covariance import Covariance
 from hazefield.pipeline.siting.doubt import Doubt, SquaredError, deciding_value
 from hazefield.pipeline.siting.network import Growing, Network, Shrinking
-from hazefield.pipeline.siting.targets import sampled, weigh
+from hazefield.pipeline.siting.targets import sampled, settled, weigh
 from hazefield.pipeline.spatial.grid import Grid
 from hazefield.pipeline.spatial.zones import Weights, Zone
 from support import dense, simulation
@@ -150,3 +150,7 @@ def test_a_sample_stands_for_all_the_weight_where_it_lies():
     assert weights[some].all()
     assert standing.sum() == pytest.approx(weights.sum())
     assert standing @ (some % 40) == pytest.approx(weights @ (cells % 40), rel=0.03)
+
+
+def test_the_emptiest_cells_get_no_station():
+    assert settled(np.array([3.0, 60, 0, 25, 4, 8])).tolist() == [0, 60, 0, 25, 0, 8]
