@@ -11,11 +11,11 @@ from hazefield.ops.cli.console import Console
 @click.command()
 @options.project_file
 @options.pollutant
+@click.option("--year", type=int, help="Default: the last, once it has nine months of data.")
+@options.standard
 @click.option("--add", type=int, metavar="N", help="How many stations to propose. Default: 5.")
 @click.option("--among", type=options.EXISTING_FILE, help="Choose from this station list.")
 @click.option("--present", is_flag=True, help="Rank the present stations, least useful first.")
-@click.option("--year", type=int, help="Default: the last, once it has nine months of data.")
-@options.standard
 @click.pass_obj
 def siting(
     console: Console,
