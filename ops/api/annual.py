@@ -8,6 +8,7 @@ from hazefield.ops.api.modelled import Modelled
 from hazefield.ops.api.session import Session
 from hazefield.ops.api.siting import Advice, advice
 from hazefield.ops.api.trends import Trends, trends_of
+from hazefield.pipeline.base.errors import InputError
 from hazefield.pipeline.base.limits import Limit
 from hazefield.pipeline.compliance.assessment import Assessment
 from hazefield.pipeline.compliance.exposure import Exposure, question_name
@@ -85,5 +86,14 @@ def _of_pollutant(found: Assessed) -> PollutantYear:
     quality = model_quality(run.snapshot, period.last.year, progress)
     if run.period != period:
         run = PeriodRun(run.snapshot, period, run.span.last, assessment.limits, progress)
-    progress("siting")
-    return PollutantYear(*measured, maps, maps.in_all_zones(), shares, quality, advice(run))
+    sites = _advice(found.session, run)
+    return PollutantYear(*measured, maps, maps.in_all_zones(), shares, quality, sites)
+
+
+def _advice(session: Session, run: PeriodRun) -> Advice | None:
+    """A network that is too large for it still gets its report."""
+    try:
+        return advice(run)
+    except InputError as error:
+        session.warn(str(error))
+        return None

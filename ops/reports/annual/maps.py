@@ -24,7 +24,7 @@ def limit_map(year: PollutantYear, maps: Modelled, limit: Limit, words: Words) -
         field, legend = maps.fields["concentration"], "µg/m³"
         what, scale = words.say("map.mean", pollutant=name), amount_scale(field, limit)
     else:
-        field, legend = maps.fields["days_over"] / run.draws.years, words.say("unit.day")
+        field, legend = maps.fields["days_over"] / run.draws.years, words.say("measure.day")
         what = words.say("map.days", pollutant=name, amount=words.amount(limit))
         scale = days_scale(field, limit)
     found = assessment.findings(limit)

@@ -103,8 +103,8 @@ def _by_limit(judged: Judged, words: Words) -> Block:
         if (worst := found.worst(assessment.placed)) is None:
             yield cell(NOTHING)
         else:
-            highest = f"{words.measured(found, worst)} {words.say(f'unit.{limit.period}')}"
-            yield cell(highest, words.station(assessment, worst))
+            what = words.say(f"measure.{limit.period}")
+            yield cell(words.measured(found, worst), what, words.station(assessment, worst))
         if has_people:
             yield words.exposed(*year.exposed(None, limit), of_people=True)
 
