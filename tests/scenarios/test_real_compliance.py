@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 import shapely
 
-from support.workspace import Workspace
+from support.workspace import Workspace, real_workspace
 
 # The limit, the allowance, and the coverage that a verdict needs.
 DAILY = {
@@ -178,3 +178,28 @@ def test_madrid_in_2019_by_the_hour(shared, tmp_path):
     row = zones.loc["region", "o3", "target"]
     assert row["aot40"] == pytest.approx(aot40.max(), abs=1e-3)
     assert str(int(row["aot40_station"])) == aot40.idxmax()
+
+
+@pytest.mark.slow
+def test_lombardys_no2_is_judged_by_each_limit_of_its_year(shared, tmp_path):
+    provinces = shared / "geography/lombardy_provinces.geojson"
+    workspace = real_workspace(
+        tmp_path,
+        shared / "data/lombardy_2018_2019",
+        "observations_no2.csv.gz",
+        pollutant="no2",
+        grid={"region": provinces},
+        zones={"file": provinces, "population": shared / "geography/italy_population.tif"},
+    )
+    chosen = "summary", "--period", 2019, "--zones"
+    rows = pd.concat([workspace.table(*chosen), workspace.table(*chosen, "--standard", "eu-2030")])
+    area = rows.groupby(["standard", "limit"])["area_over_km2"].sum()
+    print(area, rows[rows["zone"] == "Como"].to_string(), sep="\n")
+    assert area.index.tolist() == [
+        ("eu-2008", "annual"),
+        ("eu-2030", "annual"),
+        ("eu-2030", "daily"),
+    ]
+    assert area["eu-2008", "annual"] < area["eu-2030", "daily"] < area["eu-2030", "annual"]
+    for name in ("area_over_km2", "people_over"):
+        assert rows[name].between(rows[f"{name}_lower"], rows[f"{name}_upper"]).all()
