@@ -135,7 +135,7 @@ def _over_years(years: Sequence[CountedYear], limit: Limit) -> Findings:
 
     def is_over(used: Mask, number: Indices) -> Mask:
         allowed = np.array([most_allowed(limit, n) for n in range(limit.years + 1)])
-        over: Mask = (counts * used).sum(axis=0) > allowed[number]
+        over: Mask = ((counts * used).sum(axis=0) > allowed[number]) & (number > 0)
         return over
 
     used = np.where(is_covered, is_valid, has_data)

@@ -101,10 +101,10 @@ def _by_limit(judged: Judged, words: Words) -> Block:
             yield number(counts[0], words.after_dust(*counts), style=style)
         found = assessment.findings(limit)
         if (worst := found.worst(assessment.placed)) is None:
-            yield cell(NOTHING)
+            yield from (number(NOTHING), cell(NOTHING))
         else:
-            what = words.say(f"measure.{limit.period}")
-            yield cell(words.measured(found, worst), what, words.station(assessment, worst))
+            yield number(words.measured(found, worst), words.say(f"unit.{limit.period}"))
+            yield cell(words.station(assessment, worst))
         if has_people:
             yield words.exposed(*year.exposed(None, limit), of_people=True)
 
@@ -113,7 +113,8 @@ def _by_limit(judged: Judged, words: Words) -> Block:
         *(words.over_numbers(f"summary.{k}") for k in columns.values()),
     ]
     head += [
-        words.label("summary.highest"),
+        words.over_numbers("summary.highest"),
+        words.label("label.station"),
         *[words.over_numbers("label.people_over")] * has_people,
     ]
     return table(head, (list(row(*each)) for each in judged))

@@ -9,7 +9,7 @@ import pytest
 import shapely
 
 import hazefield
-from hazefield.ops.api.compliance import compliance
+from hazefield.ops.api.compliance import assessed, compliance
 from hazefield.ops.api.session import working
 from hazefield.pipeline.models.registry import KINDS
 from support.workspace import Workspace
@@ -180,7 +180,12 @@ def test_ozones_target_is_a_mean_of_the_valid_years(tmp_path):
         "e": (series([0, 5, 5, 5], [2017, 2018, 2019]), 5, INSUFFICIENT),
     }
     zones = {zone: {zone: case[0]} for zone, case in cases.items()}
-    table = verdicts(network(tmp_path, zones, days, pollutant="o3")).loc["target"]
+    zones["a"]["closed"] = np.where(days.year < 2019, 130, np.nan)
+    workspace = network(tmp_path, zones, days, pollutant="o3")
+    with workspace.open() as project, working(project, print, print, print) as session:
+        (found,) = assessed(session, 2019, None, only_own=False)
+    assert found.assessment.findings(found.assessment.limits.daily).is_exceeded.sum() == 3
+    table = verdicts(workspace).loc["target"]
     assert table["verdict"].tolist() == [case[2] for case in cases.values()]
     np.testing.assert_allclose(table["measured"], [case[1] for case in cases.values()], atol=1e-4)
     assert table.loc["c", "years"] == "2018 2019"
