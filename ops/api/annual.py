@@ -15,7 +15,6 @@ from hazefield.pipeline.compliance.exposure import Exposure, question_name
 from hazefield.pipeline.compliance.periods import Period
 from hazefield.pipeline.config.settings import Settings
 from hazefield.pipeline.language.phrasebook import Phrasebook
-from hazefield.workers.ingest.problems import input_problems
 from hazefield.workers.language import phrasebook
 from hazefield.workers.period import PeriodRun
 from hazefield.workers.project import Project
@@ -53,22 +52,20 @@ class PollutantYear:
 
 @dataclass(frozen=True)
 class AnnualAssessment:
-    """`problems` counts the input files and rows that could not be used."""
+    """`unusable` counts the input files and pulls that cannot be used."""
 
     pollutants: list[PollutantYear]
-    problems: int
+    unusable: int
     book: Phrasebook
 
 
-def annual_assessment(session: Session, year: int, standard: str | None) -> AnnualAssessment:
+def annual_assessment(session: Session, year: int) -> AnnualAssessment:
     """Of all the project's pollutants, after reading what is new."""
-    found, problems = assessed(session, year, standard, only_own=False), set()
-    for each in found:
-        with each.session.project.database.reading() as transaction:
-            unusable, rejected = input_problems(transaction)
-            book = phrasebook(transaction, each.snapshot.settings)
-        problems |= {*unusable, *rejected}
-    return AnnualAssessment(list(map(_of_pollutant, found)), len(problems), book)
+    found = assessed(session, year, None, only_own=False)
+    with session.project.database.reading() as transaction:
+        book = phrasebook(transaction, session.project.settings)
+    unusable = {problem for each in found for problem in each.unusable}
+    return AnnualAssessment(list(map(_of_pollutant, found)), len(unusable), book)
 
 
 def _of_pollutant(found: Assessed) -> PollutantYear:
@@ -77,7 +74,7 @@ def _of_pollutant(found: Assessed) -> PollutantYear:
     if assessment.year.coverage.any():
         progress("trends")
         years = Period.of_years(period.last.year - TREND_YEARS + 1, period.last.year)
-        trends = trends_of(snapshot, years, assessment.years)
+        trends = trends_of(snapshot, years)
     measured = snapshot.project, snapshot.settings, assessment, found.held_days, trends
     if not (maps := found.modelled(outlooks=True)):
         return PollutantYear(*measured, None, {}, {}, None, None)

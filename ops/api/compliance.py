@@ -17,12 +17,15 @@ from hazefield.pipeline.base.errors import InputError
 from hazefield.pipeline.compliance import table
 from hazefield.pipeline.compliance.assessment import Assessment
 from hazefield.pipeline.compliance.attribution import members_of
+from hazefield.pipeline.compliance.moves import taken_apart
 from hazefield.pipeline.compliance.ozone import AOT40_YEARS
 from hazefield.pipeline.compliance.periods import Period
-from hazefield.pipeline.compliance.verdicts import LEAST_COVERAGE
 from hazefield.pipeline.feeds.report import listed
 from hazefield.storage import file_versions
+from hazefield.workers.ingest.problems import input_problems
 from hazefield.workers.snapshot import Snapshot
+
+MOST_PROBLEMS_TOLD = 5
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,7 @@ class Assessed:
     snapshot: Snapshot
     assessment: Assessment
     held_days: int  # of the year, with a delivery that is held
+    unusable: list[str]  # the files and pulls that cannot be used, each with its cause
 
     def modelled(self, outlooks: bool = False) -> Modelled | None:
         """The maps' figures, if there can be any. With `outlooks`, for those standards too."""
@@ -63,8 +67,7 @@ def assessed(session: Session, year: int, standard: str | None, only_own: bool) 
     """After reading what is new. The highest hour of a gas that is listed too is left out."""
     period, project = Period.of_years(year), session.project
     chosen_limits(project.settings, standard, year)
-    for obstacle in session.runner.read_inputs():
-        session.warn(obstacle)
+    session.runner.read_inputs()
     parts = [project] if only_own else session.project.pollutants()
     names = [p.part for p in parts if only_own or not _is_second(p.part, project.listed)]
     sessions = list(map(session.of, names))
@@ -108,18 +111,22 @@ def _assessed(
         session.progress(f"the measurements of {each}")
         years.append(counted_year(snapshot, each))
     outlines = outlines_of(snapshot)
+    dust = dust_of(session, snapshot, years[-1], outlines, crs)
+    judged = limits.daily.years if limits.daily else 1
+    years = taken_apart(years, judged, members_of(outlines, snapshot.stations.points, crs))
     assessment = Assessment(
         settings.pollutant,
         limits,
-        settings.compliance.coverage or LEAST_COVERAGE[limits.standard],
+        settings.compliance.coverage,
         years,
         members_of(outlines, years[-1].points, crs),
-        dust_of(session, snapshot, years[-1], outlines, crs),
+        dust,
         snapshot.project.today() > period.last,
     )
     with snapshot.project.database.reading() as transaction:
         held = file_versions.held_days(transaction, period.first, period.last)
-    return Assessed(session, snapshot, assessment, len({day for day, _ in held}))
+        unusable, _ = input_problems(transaction)
+    return Assessed(session, snapshot, assessment, len({day for day, _ in held}), unusable)
 
 
 def _cautions(found: Assessed) -> Iterator[str]:
@@ -130,18 +137,20 @@ def _cautions(found: Assessed) -> Iterator[str]:
     def labels(stations: Indices) -> str:
         return listed(map(year.stations.directory.label, names[stations].tolist()))
 
-    provisional = np.isfinite(year.left_out["provisional"])
     if not assessment.limits.all:
         yield f"{assessment.limits.standard} has no limit for it."
     elif not year.is_validated:
         yield f"{name} has no validated data, so its verdicts are provisional."
-    elif provisional.any():
-        yield (
-            f"Only validated data count. {provisional.sum():,} provisional daily values are left "
-            f"out, of {labels(np.flatnonzero(provisional.any(axis=0)))}."
-        )
-    if not assessment.is_over:
+    if provisional := assessment.provisional(assessment.placed):
+        stations = labels(np.unique([each.station for each in provisional]))
+        over = sum(each.over or 0 for each in provisional)
+        exceedances = f", with {over:,} days or hours over a limit" * bool(over)
+        yield f"Only validated data count. Provisional ones are left out{exceedances}: {stations}."
+    if not assessment.has_ended:
         yield f"{name} is not over, so no limit has been met yet."
+    yield from (f"Not used: {problem}" for problem in found.unusable[:MOST_PROBLEMS_TOLD])
+    if len(stays := np.flatnonzero(~np.isin(names, found.snapshot.stations.names))):
+        yield f"Moved to another zone, and so judged apart before that day: {labels(stays)}."
     if len(assessment.outsiders):
         yield f"In no zone, and so without a say: {labels(assessment.outsiders)}."
     if found.held_days:

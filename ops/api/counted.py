@@ -1,6 +1,7 @@
 """A year's measurements as they count for verdicts, and the zones that they speak for."""
 
 from datetime import date
+from functools import partial
 
 from shapely.geometry.base import BaseGeometry
 
@@ -27,10 +28,11 @@ def counted_days(snapshot: Snapshot, year: int) -> CountedYear:
 def counted_year(snapshot: Snapshot, year: int) -> CountedYear:
     """With the hours."""
     days = counted_days(snapshot, year)
-    database, period = snapshot.project.database, days.period
-    return days.with_hours(
-        hours_in_parts(database, snapshot.settings, period.first, period.last, days.is_validated)
-    )
+    span = days.period.first, days.period.last
+    hours = partial(hours_in_parts, snapshot.project.database, snapshot.settings, *span)
+    if days.is_validated:
+        return days.with_hours(hours(only_validated=True), hours())
+    return days.with_hours(hours())
 
 
 def outlines_of(snapshot: Snapshot) -> dict[str, BaseGeometry | None]:

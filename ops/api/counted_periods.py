@@ -1,6 +1,5 @@
 """The daily values that count in any period, which may be a part of a year or span several."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 from typing import Self
@@ -10,7 +9,6 @@ import numpy as np
 from hazefield.ops.api.counted import counted_days
 from hazefield.ops.api.session import days_between
 from hazefield.pipeline.base.arrays import Matrix
-from hazefield.pipeline.compliance.counted import CountedYear
 from hazefield.pipeline.compliance.periods import Period
 from hazefield.workers.snapshot import Snapshot
 
@@ -25,13 +23,12 @@ class CountedPeriod:
     left_out: dict[int, int]  # by year: the provisional values that gave way to validated data
 
     @classmethod
-    def of(cls, snapshot: Snapshot, period: Period, loaded: Iterable[CountedYear] = ()) -> Self:
-        """Years that are not among those `loaded` are read."""
+    def of(cls, snapshot: Snapshot, period: Period) -> Self:
+        """Read a year at a time."""
         days = days_between(snapshot, period.first, period.last)
-        known = {counted.period.first.year: counted for counted in loaded}
         parts, provisional, left_out = [], [], {}
         for year in range(days[0].year, days[-1].year + 1):
-            counted = known.get(year) or counted_days(snapshot, year)
+            counted = counted_days(snapshot, year)
             start = counted.period.first
             rows = slice(max((days[0] - start).days, 0), (days[-1] - start).days + 1)
             parts.append(counted.values[rows])

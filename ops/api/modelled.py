@@ -72,11 +72,11 @@ def _period(assessment: Assessment) -> Period | None:
     year, limit = assessment.year, assessment.limits.mapped[0]
     if limit.kind == "target":
         found = assessment.findings(limit)
-        used = np.flatnonzero(found.years[:, found.is_covered].any(axis=1))
+        used = np.flatnonzero(found.years[:, found.is_covered | found.is_exceeded].any(axis=1))
         last = year.period.last.year
         return Period.of_years(last - len(found.years) + 1 + used[0], last) if len(used) else None
     days = np.flatnonzero(np.isfinite([year.values, *year.left_out.values()]).any(axis=(0, 2)))
-    is_covered = len(days) / year.period.length >= assessment.least_coverage
+    is_covered = len(days) / year.period.length >= assessment.least_coverage()
     return year.period if is_covered else None
 
 

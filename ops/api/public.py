@@ -467,7 +467,7 @@ class Project:
         with self._working(pollutant) as session:
             return trends.trends(session, None if period is None else str(period), zones).whole()
 
-    def report(self, year: int, *, standard: str | None = None, revision: int | None = None) -> str:
+    def report(self, year: int, *, revision: int | None = None) -> str:
         """The annual assessment as one self-contained page, which is kept as a revision.
 
         With a `revision`, it is that one as it was filed, and nothing is computed.
@@ -475,11 +475,9 @@ class Project:
         from hazefield.ops.reports.annual.document import filed_report  # it loads Matplotlib
 
         year = keywords.whole("year", year, 1950, 2999)
-        if revision is not None and standard:
-            raise InputError("A `revision` is as it was filed. Leave `standard` out.")
         with self._working() as session:
             if revision is None:
-                return filed_report(session, year, standard).content.decode()
+                return filed_report(session, year).content.decode()
             number = keywords.whole("revision", revision, 1)
             return filed_reports.content_of(session.project, year, number).decode()
 

@@ -1,6 +1,5 @@
 """The trends of a project's stations and zones."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +13,6 @@ from hazefield.ops.api.monitors import with_names
 from hazefield.ops.api.session import SIMULATED, Session
 from hazefield.ops.api.tables import Table, numbers
 from hazefield.pipeline.base.arrays import Vector
-from hazefield.pipeline.compliance.counted import CountedYear
 from hazefield.pipeline.compliance.monthly import LEAST_SHARE_OF_DAYS, MonthlyMeans, zone_means
 from hazefield.pipeline.compliance.periods import Period
 from hazefield.pipeline.compliance.trends import LEAST_REPEATED, Trend, trend_of
@@ -42,9 +40,9 @@ class Trends:
     left_out: dict[int, int]
 
 
-def trends_of(snapshot: Snapshot, period: Period, loaded: Iterable[CountedYear] = ()) -> Trends:
-    """Years that are not among those `loaded` are read."""
-    counted = CountedPeriod.of(snapshot, period, loaded)
+def trends_of(snapshot: Snapshot, period: Period) -> Trends:
+    """Of every station and zone, from the values that count for verdicts."""
+    counted = CountedPeriod.of(snapshot, period)
     monthly = MonthlyMeans.of(counted.days, counted.values, snapshot.stations)
     stations = [
         {"station": code} | _figures(monthly.months, means, trend_of(means))

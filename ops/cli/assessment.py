@@ -41,7 +41,6 @@ def compliance(
 @click.command()
 @options.project_file
 @which_year
-@options.standard
 @options.output((".html",), None, "only print where the report is kept")
 @click.option("--revision", type=click.IntRange(1), metavar="N", help="Fetch this one, as filed.")
 @click.option("--list", "is_list", is_flag=True, help="Print the year's revisions.")
@@ -50,7 +49,6 @@ def report(
     console: Console,
     file: Path,
     year: int,
-    standard: str | None,
     output: Path | None,
     revision: int | None,
     is_list: bool,
@@ -58,8 +56,8 @@ def report(
     """Write the annual assessment as one HTML file, and keep it as a revision."""
     from hazefield.ops.api import filed_reports
 
-    if sum(map(bool, (standard, revision, is_list))) > 1 or (is_list and output):
-        raise InputError("--list and --revision make no new report. Leave the other flag out.")
+    if is_list and (revision or output):
+        raise InputError("--list only prints the revisions. Leave the other flag out.")
     with options.running(file, console) as session:
         if is_list:
             console.table(filed_reports.revision_table(session.project, year))
@@ -69,7 +67,7 @@ def report(
         else:
             from hazefield.ops.reports.annual.document import filed_report
 
-            filed = filed_report(session, year, standard)
+            filed = filed_report(session, year)
             news = "is new" if filed.is_new else "says the same, and stands"
             console.tell(f"Revision {filed.revision} {news}: {filed.address}")
     if output:

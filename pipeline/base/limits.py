@@ -26,6 +26,7 @@ class Limit:
     statistic: str = "daily mean"  # what a day's value is, in words
     years: int = 1  # over which the count of exceedances is averaged
     of_hours: bool = False  # it counts days, but by their highest hour, as the US's hourly ones do
+    ppb: int | None = field(default=None, compare=False)  # as a US standard states it
     standard: str | None = field(default=None, compare=False)  # None: a project's own threshold
 
     @property

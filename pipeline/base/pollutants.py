@@ -141,7 +141,10 @@ SO2 = Pollutant(
         "who-2021": (Limit(40, "day", 3, None),),
         # At 25 °C, and rounded to 1 ppb: 75 ppb, which 75.5 ppb is the least to fail, and the
         # secondary standard of 10 ppb.
-        "us": (Limit(197.83, "hour", rounding=None), Limit(26.2, "year", rounding=2.62)),
+        "us": (
+            Limit(197.83, "hour", rounding=None, ppb=75),
+            Limit(26.2, "year", rounding=2.62, ppb=10),
+        ),
     },
     grams_per_mole=64.066,
     daily_uncertainty=AllowedUncertainty(50, 0.15, 3.2, at_zero=5),
@@ -162,7 +165,7 @@ NO2 = Pollutant(
         "eu-2030": (Limit(200, "hour", 3), Limit(50, "day", 18), Limit(20, "year")),
         "who-2021": (Limit(25, "day", 3, None), Limit(10, "year", rounding=None)),
         # At 25 °C: 100 ppb, which 100.5 ppb is the least to fail, and 53 ppb.
-        "us": (Limit(189.1, "hour", rounding=None), Limit(100, "year")),
+        "us": (Limit(189.1, "hour", rounding=None, ppb=100), Limit(100, "year", ppb=53)),
     },
     grams_per_mole=46.0055,
     measurement_uncertainty=MeasurementUncertainty(0.24, 200, 0.2, (5.2, 5.5), is_hourly=True),
@@ -184,7 +187,7 @@ O3 = Pollutant(
         "eu-2030": (Limit(180, "hour"), Limit(120, "day", 18, years=3)),
         "who-2021": (Limit(100, "day", 3, None),),
         # 0.070 ppm at 25 °C. Values are cut off at 0.001 ppm, so only 0.071 ppm fails.
-        "us": (Limit(139.37, "day", 3, None),),
+        "us": (Limit(139.37, "day", 3, None, ppb=70),),
     },
     statistic="max8h",
     is_secondary=True,

@@ -23,6 +23,8 @@ from hazefield.pipeline.spatial.stations import StationList
 # A stored daily mean may have been rounded.
 SAME_MEAN = 1e-3
 
+Parts = Iterable[tuple[date, StationHours]]
+"""Hours in pieces, each with its first day."""
 Reason = Literal["provisional", "screened", "secondary", "sensor"]
 
 
@@ -60,6 +62,7 @@ class CountedYear:
     values: Matrix  # daily, in µg/m³; NaN for none
     left_out: Mapping[Reason, Matrix]  # the daily values that do not count, by why
     hours: Hours
+    provisional_hours: Hours  # those that do not count in a validated year
 
     @classmethod
     def of(cls, inputs: Inputs, year: int) -> Self:
@@ -90,11 +93,20 @@ class CountedYear:
         leave_out("provisional", ~is_ours)
         leave_out("secondary", _secondary(inputs.stations, period, values))
         hours = Hours.none(len(inputs.stations.names))
-        return cls(period, inputs.stations, is_validated, values, left_out, hours)
+        return cls(period, inputs.stations, is_validated, values, left_out, hours, hours)
 
-    def with_hours(self, parts: Iterable[tuple[date, StationHours]]) -> Self:
-        """Each part comes with its first day. In a validated year they are of validated feeds."""
-        names, found = self.stations.names, [self.hours]
+    def with_hours(self, counting: Parts, of_all_feeds: Parts = ()) -> Self:
+        """In a validated year, those `counting` are of validated feeds, and the others are told."""
+        hours, others = self._hours(counting), self._hours(of_all_feeds)
+        _, ours, theirs = np.intersect1d(hours.starts, others.starts, return_indices=True)
+        others.values[theirs] = np.where(
+            np.isnan(hours.values[ours]), others.values[theirs], np.nan
+        )
+        return replace(self, hours=hours, provisional_hours=others)
+
+    def _hours(self, parts: Parts) -> Hours:
+        names = self.stations.names
+        found = [Hours.none(len(names))]
         for first, hours in parts:
             is_listed = np.isin(hours.stations, names)
             columns = np.searchsorted(names, np.array(hours.stations)[is_listed])
@@ -105,8 +117,7 @@ class CountedYear:
         values = np.concatenate([each.values for each in found])
         values[_sensors(self.stations, self.period)[days]] = np.nan
         values[_secondary(self.stations, self.period, values)[days]] = np.nan
-        starts = np.concatenate([each.starts for each in found])
-        return replace(self, hours=Hours(starts, days, values))
+        return Hours(np.concatenate([each.starts for each in found]), days, values)
 
     @property
     def points(self) -> Points:
@@ -122,6 +133,12 @@ class CountedYear:
         """`[station]`: the share of the year's days with a value."""
         share: Vector = np.isfinite(self.values).mean(axis=0)
         return share
+
+    @property
+    def has_data(self) -> Mask:
+        """`[station]`: whether any day or hour of it counts."""
+        mask: Mask = (self.coverage > 0) | np.isfinite(self.hours.values).any(axis=0)
+        return mask
 
     def means_and_hours(self) -> tuple[Matrix, Matrix]:
         """Each day's mean in µg/m³ and the hours that it stands for, to make an annual mean of.

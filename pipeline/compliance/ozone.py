@@ -22,6 +22,13 @@ def _daylight_months(year: CountedYear) -> Vector:
     return np.where((cet.hour >= 8) & (cet.hour < 8 + DAYLIGHT_HOURS), cet.month, 0)
 
 
+def summer_coverage(year: CountedYear) -> Vector:
+    """`[station]`: the share of the days from April to September that have a value."""
+    is_summer = pd.date_range(year.period.first, year.period.last).month.isin(SUMMER)
+    share: Vector = np.isfinite(year.values[is_summer]).mean(axis=0)
+    return share
+
+
 def has_valid_summer(year: CountedYear) -> Mask:
     """`[station]`: whether five of the months from April to September are valid.
 

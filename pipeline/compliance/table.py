@@ -142,6 +142,7 @@ def _aot40(assessment: Assessment, members: Indices) -> dict[str, Any]:
 
 
 def _said(assessment: Assessment, each: LeftOut) -> str:
-    over = "" if each.days_over is None else f", {each.days_over} over the limit"
-    days = f"{each.days} day{'s' * (each.days != 1)} {WHY[each.reason]}"
-    return f"{assessment.year.stations.names[each.station]}: {days} (mean {each.mean:.1f}{over})"
+    over = "" if each.over is None else f", {each.over} over the limit"
+    year = f" of {each.year}" * (each.year != assessment.year.period.last.year)
+    what = f"{each.number} {each.unit}{'s' * (each.number != 1)}{year} {WHY[each.reason]}"
+    return f"{assessment.year.stations.names[each.station]}: {what} (mean {each.mean:.1f}{over})"

@@ -23,9 +23,9 @@ FORMAT_VERSION = 1
 TEMPLATE = "report.html"
 
 
-def filed_report(session: Session, year: int, standard: str | None) -> filed_reports.FiledReport:
+def filed_report(session: Session, year: int) -> filed_reports.FiledReport:
     """Assess the year. It becomes a new revision unless it says just what the last one does."""
-    found = annual_assessment(session, year, standard)
+    found = annual_assessment(session, year)
     words, settings = Words(found.book), session.project.settings
     session.progress("the report's figures")
     with styled():
@@ -59,13 +59,14 @@ def _sections(found: AnnualAssessment, words: Words) -> Iterator[Block]:
     for year in years:
         title = words.say("verdicts.title", pollutant=words.pollutant(year.assessment))
         yield section(year.assessment.pollutant, title, verdicts(year, words))
-    with_data = [year for year in years if year.assessment.year.coverage.any()]
+    with_data = [year for year in years if year.assessment.year.has_data.any()]
+    mapped = [year for year in with_data if year.assessment.limits.mapped]
     parts = {
         "dust": dust(with_data, words),
         "trends": trends(with_data, words),
-        "quality": quality(with_data, words),
-        "siting": siting(with_data, words),
-        "data": completeness(years, found.problems, words),
+        "quality": quality(mapped, words) if mapped else (),
+        "siting": siting(mapped, words) if mapped else (),
+        "data": completeness(years, found.unusable, words),
         "methods": _methods(years, words),
         "unconfirmed": _unconfirmed(years, words),
         "sources": _sources(years, words),
@@ -78,6 +79,7 @@ def _applying(years: Sequence[PollutantYear]) -> dict[str, bool]:
     """The methods and doubts that only some reports have."""
     assessments = [year.assessment for year in years]
     return {
+        "summer": any(assessment.pollutant == "o3" for assessment in assessments),
         "ozone": any(each.kind == "target" for a in assessments for each in a.limits.all),
         "dust": any(assessment.dust for assessment in assessments),
         "us": any(assessment.limits.standard == "us" for assessment in assessments),
@@ -86,12 +88,13 @@ def _applying(years: Sequence[PollutantYear]) -> dict[str, bool]:
 
 
 def _methods(years: Sequence[PollutantYear], words: Words) -> Iterator[Block]:
-    shares = sorted({year.assessment.least_coverage for year in years})
+    shares = sorted({year.assessment.least_coverage() for year in years})
     values = {"coverage": {"share": " / ".join(map(words.book.percent, shares))}}
     keys = (
         "verdict",
         "rounding",
         "coverage",
+        "summer",
         "means",
         "validated",
         "ozone",

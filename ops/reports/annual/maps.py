@@ -13,7 +13,8 @@ from hazefield.ops.reports.annual.words import Words
 from hazefield.pipeline.base.limits import Limit
 from hazefield.pipeline.products.published import Frame, Map
 
-KEYS = ("background", "other", "no figure", "extrapolated", "zone", "border", "water", "not mapped")
+KEYS = {key: key for key in ("background", "extrapolated", "zone", "border", "water")}
+KEYS |= {"other": "hot_spot", "no figure": "no_figure", "not mapped": "not_mapped"}
 
 
 def limit_map(year: PollutantYear, maps: Modelled, limit: Limit, words: Words) -> Block:
@@ -30,7 +31,7 @@ def limit_map(year: PollutantYear, maps: Modelled, limit: Limit, words: Words) -
     found = assessment.findings(limit)
     shown = np.isfinite(found.measured)
     values = np.where(found.is_covered | found.is_exceeded, found.measured, np.nan)
-    keys = {key: words.say(f"map.{key.replace(' ', '_')}") for key in KEYS}
+    keys = {key: words.say(f"map.{name}") for key, name in KEYS.items()}
     said = MapWords(
         legend,
         words.say("map.limit"),

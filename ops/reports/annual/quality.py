@@ -35,6 +35,10 @@ def quality(years: Sequence[PollutantYear], words: Words) -> Iterator[Block]:
             coverage=words.book.percent(errors.coverage),
         )
         yield text(f"{said} {words.say('quality.all_types') * (found.scored == 'all')}", "lead")
+        if found.censored:
+            yield text(
+                words.say("quality.censored", number=words.book.number(found.censored)), "lead"
+            )
         head = map(words.over_numbers, ("trends.stations", "quality.mqi", "quality.passing"))
         rows = (
             [words.label(f"quality.{k}"), *_row(each, words)]
@@ -76,8 +80,9 @@ def _target(found: ModelQuality, name: str, words: Words) -> Iterator[Block]:
             result = f"{words.say('quality.mqi')}: {words.fixed(indicator.mqi_90, 2)}"
             panels.append(TargetPanel(words.say(f"quality.{key}"), result, points))
     if panels:
-        keys = "x_axis", "y_axis", "left", "right", "within", "beyond", "other"
+        keys = "x_axis", "y_axis", "left", "right", "within", "beyond"
         said = {key: words.say(f"quality.{key}") for key in keys}
+        said["other"] = words.say("quality.unscored")
         drawn = target_figure(
             panels, TargetWords(**said, number=lambda value: words.book.number(value, 2))
         )

@@ -8,12 +8,13 @@ from hazefield.ops.reports.annual.blocks import Block, Cell, cell, heading, numb
 from hazefield.ops.reports.annual.trends import slope_of
 from hazefield.ops.reports.annual.words import NOTHING, Words
 from hazefield.pipeline.compliance.assessment import Assessment, LeftOut
+from hazefield.pipeline.compliance.ozone import has_valid_summer
 from hazefield.pipeline.products.morning.words import capitalised
 
 MOST_NAMED = 40
 
 
-def completeness(years: Sequence[PollutantYear], problems: int, words: Words) -> Iterator[Block]:
+def completeness(years: Sequence[PollutantYear], unusable: int, words: Words) -> Iterator[Block]:
     head = [words.over_numbers(f"data.{key}") for key in ("stations", "covered", "mean", "without")]
     rows = (list(_coverage(year.assessment, words)) for year in years)
     yield table([words.label("label.pollutant"), words.label("data.status"), *head], rows)
@@ -35,43 +36,48 @@ def completeness(years: Sequence[PollutantYear], problems: int, words: Words) ->
             yield text(
                 words.say("data.held", pollutant=name, number=str(year.held_days)), "caution"
             )
-    if problems:
-        yield text(words.say("data.problems", number=words.book.number(problems)), "caution")
+    if unusable:
+        yield text(words.say("data.problems", number=words.book.number(unusable)), "caution")
     elif is_whole:
         yield text(words.say("data.nothing"))
 
 
 def _coverage(assessment: Assessment, words: Words) -> Iterator[Cell]:
-    coverage = assessment.year.coverage
-    shares = coverage[assessment.placed][coverage[assessment.placed] > 0]
-    status = words.say("data.validated" if assessment.year.is_validated else "data.provisional")
-    yield from (cell(words.pollutant(assessment)), cell(status if len(shares) else NOTHING))
-    yield number(str(len(shares)))
-    least = f"≥ {words.book.percent(assessment.least_coverage)}"
-    yield number(str((shares >= assessment.least_coverage).sum()), least)
-    yield number(words.share(shares.mean()) if len(shares) else NOTHING)
-    yield number(str(sum(not coverage[its].any() for its in assessment.members.values())))
+    year, placed = assessment.year, assessment.placed
+    placed, least = placed[year.has_data[placed]], assessment.least_coverage()
+    status = words.say("data.validated" if year.is_validated else "data.provisional")
+    yield from (cell(words.pollutant(assessment)), cell(status if len(placed) else NOTHING))
+    yield number(str(len(placed)))
+    if assessment.pollutant == "o3":
+        yield number(str(has_valid_summer(year)[placed].sum()))
+    else:
+        yield number(str((year.coverage[placed] >= least).sum()), f"≥ {words.book.percent(least)}")
+    yield number(words.share(year.coverage[placed].mean()) if len(placed) else NOTHING)
+    yield number(str(sum(not year.has_data[its].any() for its in assessment.members.values())))
 
 
 def _left_out(assessment: Assessment, left_out: Sequence[LeftOut], words: Words) -> Block:
-    keys = ["days", "their_mean", *["their_days_over"] * bool(assessment.limits.daily)]
     head = [words.label("label.station"), words.label("data.why")]
+    head += [
+        words.over_numbers(f"data.{key}") for key in ("values", "their_mean", "their_days_over")
+    ]
+    is_earlier = [each.year != assessment.year.period.last.year for each in left_out]
     rows = (
         [
-            cell(words.station(assessment, each.station)),
+            cell(words.station(assessment, each.station), str(each.year) * any(is_earlier)),
             words.label(f"reason.{each.reason}"),
-            number(str(each.days)),
+            number(words.book.number(each.number), words.say(f"unit.{each.unit}")),
             number(words.fixed(each.mean)),
-            *([] if each.days_over is None else [number(str(each.days_over))]),
+            number(NOTHING if each.over is None else words.book.number(each.over)),
         ]
         for each in left_out
     )
-    return table([*head, *(words.over_numbers(f"data.{key}") for key in keys)], rows)
+    return table(head, rows)
 
 
 def annex(years: Sequence[PollutantYear], words: Words) -> Iterator[Block]:
     for year in years:
-        if year.assessment.year.coverage[year.assessment.placed].any():
+        if year.assessment.year.has_data[year.assessment.placed].any():
             yield heading(words.pollutant(year.assessment))
             yield _stations(year, words)
             yield text(words.legend(), "note")
@@ -79,7 +85,7 @@ def annex(years: Sequence[PollutantYear], words: Words) -> Iterator[Block]:
 
 def _stations(year: PollutantYear, words: Words) -> Block:
     assessment, points = year.assessment, year.assessment.year.points
-    coverage = assessment.year.coverage
+    coverage, has_data = assessment.year.coverage, assessment.year.has_data
     limits = [each for each in assessment.limits.all if assessment.findings(each).coverage.any()]
     # Of a station that has moved, the last row is that of its newest position.
     slopes = {row["station"]: row for row in records(year.trends.stations)} if year.trends else {}
@@ -92,7 +98,7 @@ def _stations(year: PollutantYear, words: Words) -> Block:
 
     rows = []
     for zone, members in assessment.members.items():
-        for one in members[coverage[members] > 0, None]:
+        for one in members[has_data[members], None]:
             station = int(one[0])
             row = [cell(words.zone(zone)), cell(words.station(assessment, station))]
             row += [cell(kind(station) or NOTHING), number(words.share(coverage[station]))]

@@ -39,13 +39,15 @@ def summary(years: Sequence[PollutantYear], words: Words) -> Iterator[Block]:
 
 
 def _status(years: Sequence[PollutantYear], words: Words) -> Iterator[Block]:
-    if not all(year.assessment.is_over for year in years):
+    if not all(year.assessment.has_ended for year in years):
         yield text(words.say("not_over"), "caution")
-    with_data = [year.assessment for year in years if year.assessment.year.coverage.any()]
+    with_data = [year.assessment for year in years if year.assessment.year.has_data.any()]
     if names := [words.book.pollutant(a.pollutant) for a in with_data if not _is_validated(a)]:
         yield text(words.say("provisional", pollutants=words.book.listed(names)), "caution")
     elif with_data:
         yield text(words.say("validated"), "good")
+    if names := [words.book.pollutant(a.pollutant) for a in with_data if a.provisional(a.placed)]:
+        yield text(words.say("left_out", pollutants=words.book.listed(names)), "caution")
 
 
 def _is_validated(assessment: Assessment) -> bool:
@@ -81,6 +83,17 @@ def _findings(judged: Judged, words: Words) -> Iterator[str]:
         yield words.say(
             "summary.insufficient", number=count(lacking), verdicts=count(everything.total())
         )
+    if doubtful := sum(_in_doubt(year.assessment, limit) for year, limit in judged):
+        yield words.say("summary.doubtful", number=count(doubtful))
+
+
+def _in_doubt(assessment: Assessment, limit: Limit) -> int:
+    """How many zones have no verdict, and a station that is on course to exceed the limit."""
+    found = assessment.findings(limit)
+    zones = assessment.members.values()
+    return sum(
+        1 for its in zones if found.casts_doubt[its].any() and not found.is_exceeded[its].any()
+    )
 
 
 def _by_limit(judged: Judged, words: Words) -> Block:

@@ -21,7 +21,7 @@ def verdicts(year: PollutantYear, words: Words) -> Iterator[Block]:
     assessment = year.assessment
     if not assessment.limits.all:
         yield text(words.say("verdicts.no_limit"))
-    if not (assessment.year.coverage.any() or np.isfinite(assessment.year.hours.values).any()):
+    if not assessment.year.has_data.any():
         yield text(words.say("verdicts.no_data"), "caution")
         return
     for limit in assessment.limits.all:
@@ -61,9 +61,7 @@ def _by_zone(year: PollutantYear, limit: Limit, words: Words) -> Block:
         if worst is None:
             yield from (cell(words.say("label.no_station")), number(NOTHING), number(NOTHING))
         else:
-            years = words.say(
-                "label.years", years=", ".join(map(str, assessment.years_of(found, worst)))
-            )
+            years = words.years(assessment, found, worst)
             yield cell(words.station(assessment, worst), years * (limit.years > 1))
             measured = words.measured(found, worst), words.measured(later, later.worst(members))
             yield number(measured[0], words.after_dust(*measured))
@@ -139,7 +137,7 @@ def _outlook(year: PollutantYear, words: Words) -> Iterator[Block]:
         distance = assessment.findings(limit).distance(members)
         decimals = int(limit.period == "year" or limit.years > 1)
         note = "" if np.isnan(distance) else f"({words.fixed(distance, decimals, signed=True)})"
-        return words.figure(assessment, limit, members, note)
+        return words.figure(assessment, limit, members, note, of_highest=True)
 
     rows = [
         [cell(words.zone(zone)), *(figure(limit, members) for limit in limits)]

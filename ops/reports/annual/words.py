@@ -62,7 +62,8 @@ class Words:
         return format_percent(np.floor(share * 1000 + 1e-9) / 1000, "0.0%", self.book.locale)
 
     def amount(self, limit: Limit) -> str:
-        return f"{self.book.number(limit.value, 2)}{SPACE}µg/m³"
+        as_stated = f" ({limit.ppb}{SPACE}ppb)" if limit.ppb else ""
+        return f"{self.book.number(limit.value, 2)}{SPACE}µg/m³{as_stated}"
 
     def kind(self, limit: Limit) -> str:
         """As "daily limit"."""
@@ -97,19 +98,31 @@ class Words:
         agrees = found.limit.is_exceeded_by(shown) == found.limit.is_exceeded_by(np.array(value))
         return self.fixed(value, 1 + int(agrees.argmax()) if agrees.any() else MOST_DECIMALS)
 
-    def marked(self, found: Findings, members: Indices) -> str:
-        """The worst of these stations, as "▲ 72"."""
-        worst = found.worst(members)
-        return f"{SIGNS[found.verdict(worst)]}{SPACE}{self.measured(found, worst)}"
+    def figure(
+        self,
+        assessment: Assessment,
+        limit: Limit,
+        members: Indices,
+        note: str = "",
+        of_highest: bool = False,
+    ) -> Cell:
+        """These stations' verdict and the worst one's figure, as "▲ 72", and again after dust."""
 
-    def figure(self, assessment: Assessment, limit: Limit, members: Indices, *notes: str) -> Cell:
-        """The same in its verdict's colour, and what is left of it after any dust."""
-        found = assessment.findings(limit)
-        before, after = (
-            self.marked(each, members) for each in (found, assessment.findings(limit, True))
-        )
-        style = key_of(found.verdict(found.worst(members)))
-        return number(before, *notes, self.after_dust(before, after), style=style)
+        def marked(found: Findings) -> str:
+            worst, highest = found.worst(members), found.highest(members) if of_highest else None
+            shown = self.measured(found, worst if highest is None else highest)
+            return f"{SIGNS[found.verdict(worst)]}{SPACE}{shown}"
+
+        found, later = assessment.findings(limit), assessment.findings(limit, after_dust=True)
+        worst, years = found.worst(members), ""
+        if worst is not None and not found.years[-1, worst]:  # it rests on earlier years alone
+            years = self.years(assessment, found, worst)
+        after, style = self.after_dust(marked(found), marked(later)), key_of(found.verdict(worst))
+        return number(marked(found), note, years, after, style=style)
+
+    def years(self, assessment: Assessment, found: Findings, station: int) -> str:
+        years = ", ".join(map(str, assessment.years_of(found, station)))
+        return self.say("label.years", years=years)
 
     def after_dust(self, before: str, after: str) -> str:
         """Empty if the deduction changes nothing."""

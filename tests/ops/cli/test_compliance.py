@@ -84,6 +84,7 @@ def test_the_edges_of_the_rules(tmp_path):
     assert table.loc["annual", "a dirty gappy one"]["station"] == "a dirty gappy one/1"
     distances = table.loc[:, ["distance_2030", "distance_who"]]
     assert distances.loc["annual", "40.5"].tolist() == [20.5, 25.5]
+    assert distances.loc["annual", "a dirty gappy one"]["distance_2030"] == 50.25 - 20
     assert distances.loc["daily", "50.49"].tolist() == [40 - 18, 40 - 3]
     assert set(table["data_status"]) == {"provisional"}
 
@@ -115,6 +116,11 @@ def test_a_validated_year_counts_only_validated_data_and_says_what_is_left_out(t
     assert "40 over the limit" in table.loc["B", "left_out"]
     said = workspace.command("summary", "--period", 2019, "--stations").stderr
     assert "745 provisional" in said
+    workspace.write("validated.csv", "nothing,of,use\n")
+    assert (
+        "Not used: validated.csv"
+        in workspace.command("compliance", "--year", 2019, "--stations").stderr
+    )
 
 
 def test_only_primary_monitors_in_a_zone_have_a_say(tmp_path):
@@ -162,6 +168,12 @@ def test_hours_are_counted_and_make_the_annual_mean(tmp_path):
     in_the_us = verdicts(workspace, "--standard", "us").loc["hourly"]
     assert in_the_us.loc["18", ["measured", "allowed", "verdict"]].tolist() == [18, 7, EXCEEDED]
 
+    workspace.write("validated.csv", rows_of({"S19": year(30)}))
+    feeds = [*workspace.settings["feeds"], {"path": "validated.csv", "status": "validated"}]
+    row = verdicts(workspace.configure(feeds=feeds)).loc["hourly", "19"]
+    assert row["verdict"] == INSUFFICIENT
+    assert row["left_out"] == "S19: 8760 hours provisional (mean 30.4, 19 over the limit)"
+
 
 def test_ozones_target_is_a_mean_of_the_valid_years(tmp_path):
     days = pd.date_range("2016-01-01", "2019-12-31")
@@ -178,17 +190,46 @@ def test_ozones_target_is_a_mean_of_the_valid_years(tmp_path):
         "c": (series([0, 0, 30, 24], [2017]), 27, EXCEEDED),
         "d": (series([0, 60, 10, 10], [2017]), 80 / 3, EXCEEDED),
         "e": (series([0, 5, 5, 5], [2017, 2018, 2019]), 5, INSUFFICIENT),
+        "f": (np.where(days < "2019-01-03", series([0, 30, 30, 0]), np.nan), 30, EXCEEDED),
+        "g": (
+            pd.Series(series([0, 0, 0, 24])).where((days > "2019") & (days < "2019-07")),
+            24,
+            INSUFFICIENT,
+        ),
     }
     zones = {zone: {zone: case[0]} for zone, case in cases.items()}
     zones["a"]["closed"] = np.where(days.year < 2019, 130, np.nan)
+    zones["g"] = {"g": cases["g"][0].to_numpy(), "clean": series([0, 0, 0, 0])}
     workspace = network(tmp_path, zones, days, pollutant="o3")
-    with workspace.open() as project, working(project, print, print, print) as session:
+    early = pd.Timestamp("2019-12-30", tz="UTC").timestamp()
+    with workspace.open(early) as project, working(project, print, print, print) as session:
         (found,) = assessed(session, 2019, None, only_own=False)
-    assert found.assessment.findings(found.assessment.limits.daily).is_exceeded.sum() == 3
+    is_exceeded = found.assessment.findings(found.assessment.limits.daily).is_exceeded
+    assert np.array(found.snapshot.stations.names)[is_exceeded].tolist() == ["b", "c", "d"]
     table = verdicts(workspace).loc["target"]
     assert table["verdict"].tolist() == [case[2] for case in cases.values()]
     np.testing.assert_allclose(table["measured"], [case[1] for case in cases.values()], atol=1e-4)
     assert table.loc["c", "years"] == "2018 2019"
+
+    workspace.write("validated.csv", rows_of({"a": zones["a"]["a"]}, days))
+    feeds = [*workspace.settings["feeds"], {"path": "validated.csv", "status": "validated"}]
+    left_out = verdicts(workspace.configure(feeds=feeds)).loc[("target", "b"), "left_out"]
+    assert "b: 365 days of 2017 provisional (mean 120.4, 26 over the limit)" in left_out
+
+
+def test_a_station_that_moves_counts_in_each_zone_for_its_days_there(tmp_path):
+    workspace = network(tmp_path, {"A": {"mover": year(over=40)}, "B": {"fixed": year(over=2)}})
+    listed = (
+        "station,lon,lat,from\nfixed,9.15,45.01,\nmover,9.05,45.01,\nmover,9.15,45.05,2019-02-08\n"
+    )
+    workspace.write("stations.csv", listed)
+    table = verdicts(workspace, "--stations").loc["daily"].set_index("station", append=True)
+    assert table["measured"].to_dict() == {
+        ("A", "mover < 2019-02-08"): 38,
+        ("B", "fixed"): 2,
+        ("B", "mover"): 2,
+    }
+    assert verdicts(workspace).loc["daily", "verdict"].tolist() == [EXCEEDED, MET]
 
 
 def test_a_year_that_is_not_over_has_met_nothing(tmp_path):

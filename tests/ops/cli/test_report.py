@@ -120,7 +120,7 @@ def test_only_a_report_that_differs_is_a_new_revision(tmp_path):
 )
 def test_a_mean_never_seems_to_contradict_its_verdict(mean, shown):
     one = np.ones(1, bool)
-    found = Findings(Limit(40, "year"), np.array([mean]), np.ones(1), one, one, one[None])
+    found = Findings(Limit(40, "year"), np.array([mean]), np.ones(1), one, one, one, one[None])
     assert Words(Phrasebook()).measured(found, 0) == shown
 
 
