@@ -103,7 +103,6 @@ def test_days_over_the_limit_at_held_out_stations_of_the_po_valley(po_valley):
     assert errors["days_over"].abs().mean() < errors["average"].abs().mean()
 
 
-@pytest.mark.xfail(strict=True, raises=AssertionError, reason="They cover 87 of 91, or 95.6%")
 def test_the_intervals_of_those_days_are_not_too_wide(po_valley):
     _, found = po_valley
     assert coverage(found) <= 0.95
