@@ -1,6 +1,6 @@
 """Whether each zone has met each limit in a year."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
 
@@ -69,7 +69,7 @@ def assessed(session: Session, year: int, standard: str | None, only_own: bool) 
     chosen_limits(project.settings, standard, year)
     session.runner.read_inputs()
     parts = [project] if only_own else session.project.pollutants()
-    names = [p.part for p in parts if only_own or not _is_second(p.part, project.listed)]
+    names = [p.part for p in parts if only_own or not p.settings.is_second]
     sessions = list(map(session.of, names))
     snapshots = [Snapshot(each.project) for each in sessions]
     _refuse_a_year_without_data(session, snapshots, period)
@@ -83,10 +83,6 @@ def assessed(session: Session, year: int, standard: str | None, only_own: bool) 
         for caution in _cautions(each):
             each.session.warn(caution)
     return found
-
-
-def _is_second(name: str, listed: Mapping[str, object]) -> bool:
-    return name.endswith("-max1h") and name.removesuffix("-max1h") in listed
 
 
 def _refuse_a_year_without_data(session: Session, snapshots: list[Snapshot], year: Period) -> None:

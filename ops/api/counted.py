@@ -1,14 +1,13 @@
 """A year's measurements as they count for verdicts, and the zones that they speak for."""
 
-from datetime import date
 from functools import partial
 
 from shapely.geometry.base import BaseGeometry
 
+from hazefield.ops.api.monitors import inputs_of
 from hazefield.pipeline.base.arrays import Indices
 from hazefield.pipeline.compliance.attribution import members_of
 from hazefield.pipeline.compliance.counted import CountedYear
-from hazefield.pipeline.compliance.measurements import first_day_needed
 from hazefield.pipeline.compliance.periods import Period
 from hazefield.pipeline.spatial.points import Points
 from hazefield.pipeline.spatial.zones import WHOLE_REGION
@@ -20,9 +19,7 @@ from hazefield.workers.snapshot import Snapshot
 
 def counted_days(snapshot: Snapshot, year: int) -> CountedYear:
     """Without the hours. A year without data has no value anywhere."""
-    period = Period.of_years(year)
-    last = max(min(period.last, snapshot.head.last_day or date.min), period.first)
-    return CountedYear.of(snapshot.inputs(first_day_needed(period), last), year)
+    return CountedYear.of(inputs_of(snapshot, Period.of_years(year)), year)
 
 
 def counted_year(snapshot: Snapshot, year: int) -> CountedYear:

@@ -82,10 +82,10 @@ def _period(assessment: Assessment) -> Period | None:
 
 def _questions(run: PeriodRun, limits: Sequence[Limit], assessment: Assessment) -> list[Question]:
     each_once = {question_name(limit): limit for limit in limits}
-    questions = [Question(name, limit) for name, limit in each_once.items()]
+    questions = list(map(Question, each_once.values()))
     if assessment.dust:
         loads = _loads(run, assessment.dust)
-        questions += [Question(question_name(q.limit, True), q.limit, loads) for q in questions]
+        questions += [Question(q.limit, loads) for q in questions]
     return questions
 
 

@@ -14,6 +14,7 @@ from hazefield.ops.api.errors import AbsentError
 from hazefield.pipeline.base.limits import Limit
 from hazefield.pipeline.compliance.measurements import Measurements, first_day_needed
 from hazefield.pipeline.compliance.periods import Period
+from hazefield.pipeline.observations.inputs import Inputs
 from hazefield.pipeline.products.maps import exceedance_name
 from hazefield.pipeline.spatial.directory import Directory
 from hazefield.pipeline.spatial.projection import project as to_metres
@@ -81,10 +82,15 @@ def observations_between(
     return found
 
 
-def measurements_of(snapshot: Snapshot, period: Period) -> Measurements:
-    """What the stations measured in the period, as far as the data go."""
+def inputs_of(snapshot: Snapshot, period: Period) -> Inputs:
+    """The period's days as far as the data go, and those before that its screening needs."""
     last = max(min(period.last, snapshot.head.last_day or date.min), period.first)
-    return Measurements.of(snapshot.inputs(first_day_needed(period), last), period)
+    return snapshot.inputs(first_day_needed(period), last)
+
+
+def measurements_of(snapshot: Snapshot, period: Period) -> Measurements:
+    """What the stations measured in the period."""
+    return Measurements.of(inputs_of(snapshot, period), period)
 
 
 # The page asks for one day after another. A year of Italy takes 1.9 s, and then 0.01 s a day.

@@ -183,9 +183,9 @@ def _by_zone(run: PeriodRun) -> pd.DataFrame:
             f"applies to {run.period.name}, so nothing is over it. Give --zones another "
             "--standard, or a whole year if this one has an annual limit."
         )
-    questions = [exposure.Question(limit.kind, limit) for limit in limits.mapped]
+    questions = list(map(exposure.Question, limits.mapped))
     rows = [
-        {"zone": zone, **answers[limit.kind].row(), "standard": limits.standard}
+        {"zone": zone, **answers[exposure.question_name(limit)].row(), "standard": limits.standard}
         | {"limit": limit.kind, "limit_value": limit.value, "allowance": limit.allowance}
         for zone, answers in run.exposures(run.model_fields(questions), questions).items()
         for limit in limits.mapped

@@ -24,7 +24,6 @@ from hazefield.ops.plots.labels import MOST_TOWNS, MOST_ZONES, Lettering, main_t
 from hazefield.ops.plots.style import INK, MUTED
 from hazefield.pipeline.base.arrays import Matrix, Vector
 from hazefield.pipeline.products.published import Map
-from hazefield.pipeline.spatial.grid import Grid
 from hazefield.pipeline.spatial.points import Points
 from hazefield.pipeline.spatial.projection import project as to_metres
 from hazefield.pipeline.spatial.projection import unproject
@@ -51,9 +50,7 @@ GROUND, WATER, VALUES, SHADE, OPEN_WATER, LINES, STATIONS, NAMES = range(1, 9)
 class Backdrop:
     """For the maps that share the frame and the cells of `day_map`."""
 
-    def __init__(
-        self, project: Project, day_map: Map, is_svg: bool = False, grid: Grid | None = None
-    ) -> None:
+    def __init__(self, project: Project, day_map: Map, is_svg: bool = False) -> None:
         frame = self.frame = day_map.frame
         self.mapped = np.isfinite(day_map.fields["concentration"])
         self.view = _view(day_map)
@@ -62,7 +59,7 @@ class Backdrop:
         self.height_inches = WIDTH_INCHES * (north - south) / (east - west)
         self.landscape = Landscape.of(project, frame.crs)
         self.outlines = geography.outlines_of(project).on(frame)
-        grid = grid or grid_of(project, day_map)
+        grid = grid_of(project, day_map)
         # The map is cut to these, so that a coast or a border does not show as steps.
         self.region = self.outlines.region if grid else None
         is_coast_fine = SHORE_M / self.metres_per_point < COARSEST_COAST_POINTS

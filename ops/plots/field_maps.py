@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from datetime import date
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -15,12 +14,10 @@ from matplotlib.patches import Patch
 from hazefield.ops.api.projects import Project
 from hazefield.ops.plots import maps
 from hazefield.ops.plots.backdrop import WIDTH_INCHES, Backdrop
-from hazefield.ops.plots.period_scales import Field, Scale, amount_scale, days_scale
+from hazefield.ops.plots.period_scales import Field, Scale
 from hazefield.ops.plots.style import FOOTER_INCHES, INK, MUTED, PAGE_INCHES, new_figure, styled
 from hazefield.pipeline.base.arrays import Vector
-from hazefield.pipeline.base.limits import Limit
 from hazefield.pipeline.products.published import Frame, Map
-from hazefield.pipeline.spatial.grid import Grid
 from hazefield.pipeline.spatial.points import Points
 from hazefield.pipeline.spatial.projection import project as to_metres
 from hazefield.pipeline.spatial.stations import is_background
@@ -55,23 +52,19 @@ class Marks:
 
 def field_figure(
     project: Project,
-    cells: Grid | Map,
+    base: Map,
     field: Field,
-    scale: Limit | Scale,
+    scale: Scale,
     words: MapWords,
     marks: Marks | None = None,
     is_svg: bool = False,
 ) -> Figure:
-    """The `field[y, x]` on the cells of a grid, or of a summary, whose extrapolation is hatched.
+    """The `field[y, x]` on the cells of a summary, whose extrapolation is hatched.
 
-    With an annual limit for a `scale`, the field is a mean in µg/m³, and with any other it is a
-    year's days over that limit. Render the figure within `styled`.
+    Render the figure within `styled`.
     """
-    if isinstance(scale, Limit):
-        scale = amount_scale(field, scale) if scale.period == "year" else days_scale(field, scale)
-    grid, base = (cells, _blank(cells)) if isinstance(cells, Grid) else (None, cells)
     with styled():
-        backdrop = Backdrop(project, base, is_svg, grid)
+        backdrop = Backdrop(project, base, is_svg)
         height = backdrop.height_inches + KEY_INCHES
         if words.title:
             figure = new_figure(project.settings, words.title, words.subtitle, height)
@@ -90,12 +83,6 @@ def field_figure(
         maps.draw_keys(figure, axes, keys, credit, KEY_COLUMNS)
         _draw_bar(figure, axes, scale, words)
     return figure
-
-
-def _blank(grid: Grid) -> Map:
-    zeros = np.where(grid.inside, 0, np.nan).astype(np.float32)
-    fields = {"concentration": zeros, "extrapolated": zeros}
-    return Map(date.min, None, Frame.of(grid.crs, grid.x, grid.y), fields, {}, {})
 
 
 def _draw_marks(axes: Axes, frame: Frame, marks: Marks, scale: Scale) -> list[Artist]:

@@ -12,10 +12,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Circle
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from hazefield.ops.plots.style import BLUE, INK, MUTED, RULE, WARM
+from hazefield.ops.plots.style import BLUE, INK, MUTED, PAGE_INCHES, RULE, WARM
 from hazefield.pipeline.language.phrasebook import one_line
 
-WIDTH_INCHES, PANEL_INCHES, LEGEND_INCHES, LINE_INCHES = 6.7, 3.5, 0.3, 0.135
+PANEL_INCHES, LEGEND_INCHES, LINE_INCHES = 3.5, 0.3, 0.135
 LEAST_REACH, MOST_REACH = 1.5, 4.0
 MOST_NAMES, LONGEST_NAME, TITLE_WIDTH = 5, 32, 46
 # Shapes tell them apart in grey too.
@@ -92,7 +92,7 @@ def target_figure(
     Call it within `styled`. The worst stations beyond the circle are numbered, and listed with
     their MQI. One that is off the scale is drawn on the edge. `notes` are lines for the foot.
     """
-    figure = figure or Figure((WIDTH_INCHES, target_height(panels, notes)), layout="constrained")
+    figure = figure or Figure((PAGE_INCHES, target_height(panels, notes)), layout="constrained")
     points = [point for panel in panels for point in panel.points]
     furthest = max((max(abs(point.x), abs(point.y)) for point in points), default=0)
     reach = min(max(1.12 * furthest, LEAST_REACH), MOST_REACH)

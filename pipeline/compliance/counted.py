@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import cached_property
 from typing import Literal, Self
 
 import numpy as np
@@ -119,7 +120,7 @@ class CountedYear:
         values[_secondary(self.stations, self.period, values)[days]] = np.nan
         return Hours(np.concatenate([each.starts for each in found]), days, values)
 
-    @property
+    @cached_property
     def points(self) -> Points:
         """Where each station stood on most of the days on which it has a value."""
         days = each_day(self.period.first, self.period.last)
@@ -128,13 +129,13 @@ class CountedYear:
         stays = np.bincount(rows.ravel(), weights.ravel(), len(self.stations.rows))
         return self.stations.points[rows[stays[rows].argmax(axis=0), np.arange(rows.shape[1])]]
 
-    @property
+    @cached_property
     def coverage(self) -> Vector:
         """`[station]`: the share of the year's days with a value."""
         share: Vector = np.isfinite(self.values).mean(axis=0)
         return share
 
-    @property
+    @cached_property
     def has_data(self) -> Mask:
         """`[station]`: whether any day or hour of it counts."""
         mask: Mask = (self.coverage > 0) | np.isfinite(self.hours.values).any(axis=0)

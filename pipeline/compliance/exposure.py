@@ -38,11 +38,15 @@ def question_name(limit: Limit, after_dust: bool = False) -> str:
 
 @dataclass(frozen=True)
 class Question:
-    """Where is this `limit` exceeded, after any `loads` are deducted? The `name` is of its map."""
+    """Where is this `limit` exceeded, after any `loads` are deducted?"""
 
-    name: str
     limit: Limit
     loads: Loads | None = None
+
+    @property
+    def name(self) -> str:
+        """That of its map."""
+        return question_name(self.limit, after_dust=bool(self.loads))
 
     def margin(self, values: NDArray[Any], cells: Indices, years: int) -> Matrix:
         """`[cell, draw]`, from `values[day, cell, draw]`: positive where the limit is exceeded.

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from hazefield.pipeline.base.arrays import Indices, Mask, Matrix, Vector
+from hazefield.pipeline.base.days import HOURS_NEEDED
 from hazefield.pipeline.base.limits import Limit
 from hazefield.pipeline.base.pollutants import STATISTICS
 from hazefield.pipeline.compliance.counted import CountedYear
@@ -18,7 +19,6 @@ Verdict = Literal["met", "exceeded", "insufficient data"]
 
 LEAST_COVERAGE = {"eu-2008": 0.9, "eu-2030": 0.85, "who-2021": 0.75, "us": 0.75}
 """Of a year's days or hours. The WHO gives none, and the US's is for each quarter."""
-LEAST_HOURS_OF_A_DAY = 18
 # A shorter campaign says more of its season than of its year.
 LEAST_TO_CAST_DOUBT = 0.25
 
@@ -126,7 +126,7 @@ def _counted(year: CountedYear, limit: Limit) -> tuple[Matrix, int]:
         return year.values, length
     highest = np.full(year.values.shape, np.nan)
     np.fmax.at(highest, hours.days, hours.values)
-    is_valid = hours.by_day(np.isfinite(hours.values), length) >= LEAST_HOURS_OF_A_DAY
+    is_valid = hours.by_day(np.isfinite(hours.values), length) >= HOURS_NEEDED
     return np.where(is_valid | limit.is_exceeded_by(highest), highest, np.nan), length
 
 

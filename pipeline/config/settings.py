@@ -310,6 +310,12 @@ class Settings(Section):
         return [feed for feed in self.feeds if feed.pollutant in names]
 
     @property
+    def is_second(self) -> bool:
+        """Whether it is the highest hour of a gas that is listed too, and has the same hours."""
+        substance = POLLUTANTS[self.pollutant].substance
+        return substance != self.pollutant and substance in self.among
+
+    @property
     def donor(self) -> str | None:
         """The listed pollutant that includes this one, and whose stations it may borrow from."""
         whole = POLLUTANTS[self.pollutant].part_of
@@ -351,8 +357,7 @@ class Settings(Section):
         """
         rules = [rule for rule in self.alerts.rules if rule.is_hourly(self.pollutant)]
         substance = POLLUTANTS[self.pollutant].substance
-        is_second = substance != self.pollutant and substance in self.among
-        if self.alerts.hourly_defaults and not (rules or is_second or self.standard == "us"):
+        if self.alerts.hourly_defaults and not (rules or self.is_second or self.standard == "us"):
             notify = tuple(dict.fromkeys(e for rule in self.alerts.rules for e in rule.notify))
             rules = [Rule(preset=name, notify=notify) for name in LEGAL_PRESETS.get(substance, ())]
         return [rule.by_the_hour(self.pollutant) for rule in rules]

@@ -11,7 +11,7 @@ from hazefield.pipeline.covariates.landscape import COUNTRYSIDE_PEOPLE_PER_KM2, 
 from hazefield.pipeline.covariates.names import PEOPLE
 from hazefield.pipeline.spatial.bisection import strata
 from hazefield.pipeline.spatial.grid import Grid
-from hazefield.pipeline.spatial.zones import Zone
+from hazefield.pipeline.spatial.zones import Zone, added_up
 
 Weighting = Literal["population", "towns", "area"]
 UNITS: dict[Weighting, str] = {"population": "people", "towns": "percent", "area": "km2"}
@@ -26,13 +26,13 @@ def weigh(
 
     People count if the population grid covers every zone. Towns give only shares of the people.
     """
-    cells, index = np.unique(np.concatenate([z.whole.cells for z in zones]), return_inverse=True)
-    areas = np.concatenate([zone.whole.area_km2 for zone in zones])
-    summed, most = np.bincount(index, areas), grid.cell_km2(cells)
-    np.maximum.at(most, index, areas)
+    whole = added_up(zones)
+    cells, summed, people = whole.cells, whole.area_km2, whole.people
+    most = grid.cell_km2(cells)
+    for zone in zones:
+        np.maximum.at(most, np.searchsorted(cells, zone.whole.cells), zone.whole.area_km2)
     # Where zones overlap, as a town's and its province's do, nobody counts twice.
     area = np.minimum(summed, most)
-    people = np.bincount(index, np.concatenate([zone.whole.people for zone in zones]))
     if people.any() and not any(zone.lacks_people for zone in zones if len(zone.whole.cells)):
         return "population", cells, people * area / summed
     if PEOPLE[0] in geography.names:

@@ -103,16 +103,21 @@ def make_zones(
     return zones
 
 
-def joined(grid: Grid, zones: Sequence[Zone]) -> Zone | None:
-    """All the zones as one. None if they overlap, since it would count some people twice."""
+def added_up(zones: Sequence[Zone]) -> Weights:
+    """Every cell of any zone, with the km² and the people that the zones together have in it."""
     cells, index = np.unique(np.concatenate([z.whole.cells for z in zones]), return_inverse=True)
     area = np.bincount(index, np.concatenate([zone.whole.area_km2 for zone in zones]))
     people = np.bincount(index, np.concatenate([zone.whole.people for zone in zones]))
+    return Weights(cells, area.astype(np.float64), people.astype(np.float64))
+
+
+def joined(grid: Grid, zones: Sequence[Zone]) -> Zone | None:
+    """All the zones as one. None if they overlap, since it would count some people twice."""
     outlines = [zone.outline for zone in zones if zone.outline]
     if shapely.area(outlines).sum() > (1 + TOLERANCE) * shapely.union_all(outlines).area:
         return None
-    whole = Weights(cells, area.astype(np.float64), people.astype(np.float64))
-    has_people = bool(people.any()) and not any(zone.lacks_people for zone in zones)
+    whole = added_up(zones)
+    has_people = bool(whole.people.any()) and not any(zone.lacks_people for zone in zones)
     sample = sample_of(grid, whole, SAMPLE_PER_ZONE[1])
     return Zone(WHOLE_REGION, None, 1, has_people, whole, sample)
 

@@ -20,13 +20,13 @@ BASIS = "basis"
 
 def mark(transaction: Transaction, project: Project, step: Step, days: Iterable[date]) -> None:
     """From a pollutant's transaction, which changes what the common step makes these days from."""
-    if project.is_list and project.part != COMMON:
+    if not project.speaks_for_all:
         ledger.mark(parts.taken(transaction, COMMON), step, days)
 
 
 def mark_page(transaction: Transaction, project: Project, day: date) -> None:
     """From the transaction of any part, which publishes something that the day's page shows."""
-    is_elsewhere = project.is_list and project.part != COMMON
+    is_elsewhere = not project.speaks_for_all
     ledger.mark(
         parts.taken(transaction, COMMON) if is_elsewhere else transaction, Step.MORNING, [day]
     )

@@ -4,7 +4,6 @@ from datetime import date
 from functools import partial
 
 from hazefield.pipeline.base.hashing import digest
-from hazefield.storage.parts import COMMON
 from hazefield.storage.revisions import MORNING
 from hazefield.workers.pages import Pages, PlannedPage
 from hazefield.workers.snapshot import Snapshot
@@ -21,7 +20,7 @@ from hazefield.workers.work import Work
 def morning(work: Work) -> None:
     """Publish the page of each day that has a bulletin, and withdraw that of any other day."""
     project = work.project
-    if project.is_list and project.part != COMMON:
+    if not project.speaks_for_all:
         # It had pages before it joined a list.
         publish_revisions(work, Snapshot(project), MORNING, {})
         return

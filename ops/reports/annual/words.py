@@ -39,9 +39,9 @@ class Words:
     def label(self, key: str) -> Cell:
         return cell(self.say(key))
 
-    def over_numbers(self, key: str, *notes: str, **values: str) -> Cell:
+    def over_numbers(self, key: str, **values: str) -> Cell:
         """The heading of a column of numbers."""
-        return number(self.say(key, **values), *notes)
+        return number(self.say(key, **values))
 
     def pollutant(self, assessment: Assessment) -> str:
         """At the start of a line."""
@@ -70,13 +70,13 @@ class Words:
         return self.say(f"{'guideline' if limit.standard == 'who-2021' else 'kind'}.{limit.kind}")
 
     def rule(self, limit: Limit) -> str:
-        """As "50 µg/m³, exceeded on at most 35 days a year"."""
+        """As "50 µg/m³, not to be exceeded on more than 35 days a year"."""
         key = "daily" if limit.of_hours else limit.kind
         allowance = {} if limit.allowance is None else {"allowance": str(limit.allowance)}
         return self.say(f"rule.{key}", amount=self.amount(limit), **allowance)
 
     def brief_rule(self, limit: Limit) -> str:
-        """For the head of a narrow column, as "> 50 µg/m³: ≤ 35 days"."""
+        """For the head of a narrow column, as "≤ 35 days > 50 µg/m³"."""
         if limit.allowance is None:
             return f"≤{SPACE}{self.amount(limit)}"
         allowed = f"≤{SPACE}{limit.allowance}{SPACE}{self.say(f'unit.{limit.period}')}"

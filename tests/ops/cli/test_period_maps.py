@@ -96,8 +96,8 @@ def test_every_variable_has_its_own_words_and_stations_their_own_figures(found, 
 def test_a_field_on_a_grid_has_only_the_words_that_it_is_given(found):
     words = MapWords("$media$", "limite", {"background": "fondo"}, "fonti")
     marks, field = Marks(*found.measured("concentration")), found.summary.fields["concentration"]
-    snapshot = found.snapshot
-    figure = field_figure(snapshot.project, snapshot.grid, field, Limit(40, "year"), words, marks)
+    scale = period_scales.amount_scale(field, Limit(40, "year"))
+    figure = field_figure(found.snapshot.project, found.summary, field, scale, words, marks)
     with styled():
         shown = {text for text in texts_of(rendered(figure, ".svg")) if not text[0].isdigit()}
     assert shown == {"$media$", "limite", "fondo"}

@@ -74,6 +74,6 @@ def test_the_maps_deduction_is_that_of_a_station(limit):
         expected = (np.floor(net + 0.5) > 30).sum(axis=0) > 20
     else:
         expected = np.floor(net.mean(axis=0) + 0.5) > 24
-    margin = Question("", limit, lambda _: loads).margin(values, np.arange(5), 1)
+    margin = Question(limit, lambda _: loads).margin(values, np.arange(5), 1)
     np.testing.assert_array_equal(margin > 0, expected)
     assert 0.1 < expected.mean() < 0.9
