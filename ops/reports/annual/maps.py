@@ -1,7 +1,5 @@
 """The report's map of each limit."""
 
-from datetime import date
-
 import numpy as np
 
 from hazefield.ops.api.annual import PollutantYear
@@ -40,7 +38,7 @@ def limit_map(year: PollutantYear, maps: Modelled, limit: Limit, words: Words) -
         number=lambda value: words.book.number(value, 1),
     )
     frame = Frame.of(run.grid.crs, run.grid.x, run.grid.y)
-    cells = Map(date.min, None, frame, maps.fields, {}, {})
+    cells = Map(run.span.last, None, frame, maps.fields, {}, {})
     marks = Marks(assessment.year.points[shown], values[shown])
     drawn = field_figure(year.project, cells, field, scale, said, marks)
     standard = words.say(f"short.{limit.standard}")
