@@ -98,10 +98,13 @@ def test_intervals_cover_the_truth():
     assert 0.92 < coverage(series) < 0.98
 
 
-def assert_about_95(share, years, label):
-    """A short record cannot rule out a strong correlation, so its intervals are cautious."""
+def assert_about_95(share, years, label, is_too_wide):
+    """A miss is expected where it is known, and fails anywhere else. So does a cure."""
     print(f"\n{years} years, {label}: {share:.1%}")
-    assert 0.92 < share < (0.98 if years > 3 else 1)
+    assert share > 0.92
+    assert (share >= 0.98) == is_too_wide
+    if is_too_wide:
+        pytest.xfail(f"{share:.1%}: a short record cannot rule out a strong correlation")
 
 
 @pytest.mark.slow
@@ -112,7 +115,8 @@ def test_coverage_of_monthly_series(years, correlation, is_proportional):
     rng = np.random.default_rng([years, round(10 * correlation), is_proportional])
     gaps = not is_proportional and years > 2  # two years with such gaps are too short
     series = (trending.monthly(rng, years, correlation, is_proportional, gaps) for _ in range(2000))
-    assert_about_95(coverage(series), years, f"AR(1) {correlation}, gaps {gaps}")
+    is_too_wide = (years, correlation) in {(2, 0), (2, 0.3), (3, 0)}
+    assert_about_95(coverage(series), years, f"AR(1) {correlation}, gaps {gaps}", is_too_wide)
 
 
 @pytest.mark.slow
@@ -124,4 +128,5 @@ def test_coverage_of_daily_series(years, correlation):
     values = np.column_stack([trending.daily(rng, len(days), correlation) for _ in range(2000)])
     stations = StationList(replace(STATION, station=str(number)) for number in range(2000))
     means = MonthlyMeans.of(days, values, stations).means.T
-    assert_about_95(coverage(means), years, f"daily AR(1) {correlation}")
+    is_too_wide = (years, correlation) in {(2, 0.7), (2, 0.9), (3, 0.9)}
+    assert_about_95(coverage(means), years, f"daily AR(1) {correlation}", is_too_wide)
