@@ -35,6 +35,8 @@ CATCH_UP_SECONDS = 240
 BACKLOG = 25
 FILES_WATCHED = 6
 MESSAGE_ID = re.compile(r"[0-9a-f]{16}-\d+")
+# While the database is away, workers write to people directly, and not through the outbox.
+DIRECT_ID = re.compile(r"message database-\d{4}-")
 OTHER_FAULTS = [
     "kill_worker",
     "pause_past_lease",
@@ -117,10 +119,11 @@ def assert_messages_arrived(project, inbox, kills):
         _, messages, to_people = outbox.records(transaction)
     assert {row.state for row in to_people} == {"sent"}
     arrived = [(hook["title"], hook["message"]) for hook in inbox.hooks]
+    from_outbox = {message for message in arrived if not DIRECT_ID.search(message[1])}
     # A copy that differed in any way would be one too many here.
-    assert len(set(arrived)) == len({row.letter for row in to_people})
+    assert len(from_outbox) == len({row.letter for row in to_people})
     newest = {(row.letter, row.alert): row.number for row in to_people}
-    copies = Counter(id for _, text in set(arrived) for id in set(MESSAGE_ID.findall(text)))
+    copies = Counter(id for _, text in from_outbox for id in set(MESSAGE_ID.findall(text)))
     of_the_air = {row.alert for row in messages if row.cap}
     for (_, alert), number in newest.items():
         assert copies[outbox.message_id(alert, number)] in ((1,) if alert in of_the_air else (0, 1))
@@ -174,9 +177,13 @@ def test_products_equal_a_clean_run_after_faults(broker, seaweed, tmp_path, monk
             stack, workspace, project, broker, postgres, disk, tmp_path, feed.clock_file
         )
         feed.halfway = partial(running.kill_client, Step.PULL, server.server_port)
-        inbox.before_reply = lambda: running.kill_client(
-            Step.DELIVER, inbox.hook_port, inbox.titles[-1], len(inbox.hooks)
-        )
+
+        def kill_deliverer():
+            if not DIRECT_ID.search(inbox.hooks[-1]["message"]):
+                known = len(inbox.hooks)
+                running.kill_client(Step.DELIVER, inbox.hook_port, inbox.titles[-1], known)
+
+        inbox.before_reply = kill_deliverer
         reader = stack.enter_context(ThreadPoolExecutor(1)).submit(watch, project.store, done)
         stack.callback(done.set)
 

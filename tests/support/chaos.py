@@ -17,6 +17,7 @@ import psutil
 
 from hazefield.storage import leases, ledger
 from hazefield.storage.ledger import Step
+from hazefield.workers.health.watch import PATIENCE_POLLS
 from hazefield.workers.scheduling.planner import Job
 from support.services import Service, hazefield, wait_for
 
@@ -192,7 +193,10 @@ class Installation:
         return bool(self.redis.execute("FLUSHALL"))
 
     def restart_database(self):
-        self.postgres.restart()
+        """It stays away until the workers have had time to tell people so."""
+        self.postgres.stop()
+        time.sleep((PATIENCE_POLLS + 3) * self.project.poll_seconds)
+        self.postgres.start()
         return True
 
     def restart_a_beat(self):
