@@ -128,11 +128,3 @@ def position(
     found = shown.frame.cell(*shown.frame.position(lon, lat))
     column, row = (found[1], shown.frame.rows - 1 - found[0]) if found else (-1, -1)
     return documents.cell_of(shown, column, row)
-
-
-@router.get("/{project}/alerts")
-def alerts(
-    named: Named, day: Annotated[date | None, Query(alias="date")] = None
-) -> list[dict[str, Any]]:
-    """The open ones, and those that held on that day: risk before health, and newest first."""
-    return documents.alerts_of(named, day)

@@ -19,7 +19,7 @@ from hazefield.ops.api.errors import AbsentError
 from hazefield.ops.api.projects import SERVICE_ERRORS
 from hazefield.ops.api.served import ServedProject
 from hazefield.ops.metrics import ProjectCollector
-from hazefield.ops.web import api, bulletin, downloads, feed
+from hazefield.ops.web import alerts, api, bulletin, downloads, feed
 from hazefield.ops.web.documents import listing_of
 from hazefield.pipeline.base.errors import InputError
 
@@ -37,6 +37,7 @@ def make_app(projects: Sequence[ServedProject]) -> FastAPI:
     app.state.projects = {project.name: project for project in projects}
     app.include_router(bulletin.router)
     app.include_router(api.router)
+    app.include_router(alerts.router)
     app.include_router(downloads.router)
     app.include_router(feed.router)
     app.mount("/static", StaticFiles(directory=Path(__file__).parent / "static"))

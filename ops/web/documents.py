@@ -10,7 +10,6 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from hazefield.ops.api import bulletins, geography, monitors, published
-from hazefield.ops.api.alerts import public_alerts
 from hazefield.ops.api.errors import AbsentError
 from hazefield.ops.api.explanation import revisions_of
 from hazefield.ops.api.health import health_by_day
@@ -20,8 +19,6 @@ from hazefield.ops.api.served import OUTAGES, ServedProject
 from hazefield.ops.api.status import status_of
 from hazefield.ops.api.tables import records
 from hazefield.ops.plots.scales import Layer, layers_of, pollutant_label
-from hazefield.pipeline.alerts.episodes import Subject
-from hazefield.pipeline.alerts.faults import is_fault
 from hazefield.pipeline.base.errors import InputError
 from hazefield.pipeline.base.words import folded
 from hazefield.pipeline.compliance.standards import project_limits
@@ -249,19 +246,3 @@ def day_report_of(project: Project, shown: Map) -> DayReport:
         periods,
         monitors.secondary_in(project, day.year),
     )
-
-
-def alerts_of(project: Project, day: date | None) -> list[dict[str, Any]]:
-    """Without who was told, and without the text about a fault, which names files and people."""
-
-    def shown(alert: dict[str, Any]) -> dict[str, Any]:
-        is_private = is_fault(Subject(alert["kind"], alert["rule"], ""))
-        messages = [
-            {"day": m["day"], "title": m["title"], "body": "" if is_private else m["body"]}
-            for m in alert["messages"]
-        ]
-        whose = project.of(alert["pollutant"]).label if alert["pollutant"] else None
-        return alert | {"messages": messages, "label": whose if project.is_list else None}
-
-    newest_first = reversed(public_alerts(project, open_or_on=day or date.min))
-    return sorted(map(shown, newest_first), key=lambda alert: alert["kind"] == "health")
