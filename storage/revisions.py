@@ -151,6 +151,12 @@ def newest_map(transaction: Transaction) -> Row | None:
     return newest(transaction) or newest(transaction, INDEX)
 
 
+def tally(transaction: Transaction) -> list[float]:
+    """How many revisions there are, and when the last was made."""
+    query = transaction.query(REVISIONS, sa.func.count(), sa.func.max(REVISIONS.c.at))
+    return list(transaction.all(query)[0])
+
+
 def expired(transaction: Transaction, before: float) -> Sequence[Row]:
     """Revisions that were replaced before that time, but never a first one or a report's."""
     successor = REVISIONS.alias("successor")

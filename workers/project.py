@@ -227,7 +227,7 @@ def layout_for(transaction: Transaction, settings: Settings) -> Layout:
 
 def refreshed(project: Project) -> Project:
     """With the pollutants that its file lists now, and their parts where they now lie."""
-    edited = _as_edited(project)
+    edited = as_edited(project)
     was, now = (next(iter(each.values())) for each in (project.listed, edited))
     is_same = (was.among, was.pollutant) == (now.among, now.pollutant)
     with project.whole_database.reading() as transaction:
@@ -240,8 +240,8 @@ def refreshed(project: Project) -> Project:
     return project
 
 
-def _as_edited(project: Project) -> Mapping[str, Settings]:
-    """Ingest reports a file that cannot be read or has moved the project, and does not use it."""
+def as_edited(project: Project) -> Mapping[str, Settings]:
+    """The settings that its file has now, unless that cannot be read or has moved the project."""
     with suppress(InputError):
         edited, opened = read_project_file(project.file), project.settings
         if all((s.name, s.data_dir) == (opened.name, opened.data_dir) for s in edited.values()):
@@ -261,7 +261,7 @@ def opened(file: Path, clock: Clock = time.time, pollutant: str | None = None) -
 
 def claim_home(project: Project) -> None:
     """Check the project file again, as it is now, and record which file the project belongs to."""
-    listed = _as_edited(project)
+    listed = as_edited(project)
     with project.whole_database.writing() as transaction:
         home = identity.check(transaction, project.file, listed)
         if home != projects.home(transaction):

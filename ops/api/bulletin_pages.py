@@ -21,3 +21,9 @@ def html_of(project: Project, day: date | None) -> str:
     if not (draft := Pages(project, day, day).draft(day)):
         raise AbsentError(f"The bulletin for {day} has no map yet. `hazefield run` makes it.")
     return draft.finish().html
+
+
+def headline_of(project: Project, day: date) -> str:
+    """That of the day's published page, or "" if it has none."""
+    page = page_of(bulletin_files.part_asked_for(project, None), day)
+    return page.headline if page else ""

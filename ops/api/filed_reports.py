@@ -80,6 +80,12 @@ def revisions_of(project: Project, year: int) -> list[ReportRevision]:
     return listed
 
 
+def years_of(project: Project) -> list[int]:
+    """Those that have a report, the newest first."""
+    with project.whole_database.reading() as transaction:
+        return sorted((row.day.year for row in filed_reports.latest(transaction)), reverse=True)
+
+
 def revision_table(project: Project, year: int) -> Table:
     """`revisions_of` as rows."""
     rows = [

@@ -2,13 +2,14 @@
 
 import threading
 from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 from hazefield.pipeline.base.errors import InputError
 from hazefield.pipeline.config.project_file import read_settings
 from hazefield.storage.database import DatabaseError
 from hazefield.workers.health.judgement import Health, database_fault, judge_all
-from hazefield.workers.project import Project, open_project, refreshed
+from hazefield.workers.project import Project, as_edited, open_project, refreshed
 
 # Well within the ten seconds that Prometheus gives a scrape.
 ANSWER_SECONDS = 4
@@ -17,7 +18,7 @@ OUTAGES = (DatabaseError, OSError, InputError)
 
 
 class ServedProject:
-    """It is opened on first use, and again after every failure to."""
+    """It is opened on first use and after every failure to, and follows edits of its file."""
 
     def __init__(self, file: Path) -> None:
         self.file, self.settings = file, read_settings(file)
@@ -52,6 +53,7 @@ class ServedProject:
     def _answering(self) -> Project:
         self._project = self._project or open_project(self.file)
         project = refreshed(self._project)
+        project = replace(project, listed=as_edited(project))
         self._project = project.of(next(iter(project.listed)))
         self.settings = self._project.settings
         return self._project

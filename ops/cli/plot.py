@@ -96,7 +96,9 @@ def plot_map(
         chosen = scales.layer_named(project.settings, layer)
         day_map = map_of(project, day)
         backdrop = Backdrop(project, day_map, is_svg)
-        _save(console, output, maps.map_figure(project, day_map, chosen, backdrop))
+        _save(
+            console, output, maps.map_figure(project, day_map, chosen.fitted([day_map]), backdrop)
+        )
 
 
 @plot.command()

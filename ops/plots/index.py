@@ -15,6 +15,7 @@ from hazefield.ops.api import published
 from hazefield.ops.api.projects import Project
 from hazefield.ops.plots.backdrop import WIDTH_INCHES, Backdrop
 from hazefield.ops.plots.maps import HATCH, KEY_INCHES, draw_classes, draw_keys, map_axes
+from hazefield.ops.plots.scales import POLLUTANT_COLOURS
 from hazefield.ops.plots.style import (
     FOOTER_INCHES,
     INK,
@@ -28,14 +29,6 @@ from hazefield.pipeline.base.index_schemes import SCHEMES, Scheme
 from hazefield.pipeline.base.pollutants import POLLUTANTS
 from hazefield.pipeline.products.published import Map
 
-# By substance, and unlike the bands' colours.
-POLLUTANT_COLOURS = {
-    "pm10": "#c9b08a",
-    "pm25": "#6b5233",
-    "no2": "#27508f",
-    "o3": "#9cc3e6",
-    "so2": "#8c8f94",
-}
 PANEL_INCHES, SMALL_MAP_INCHES = 1.85, (2.1, 1.6)
 LEFT_INCHES, CREDIT_INCHES = 0.134, 0.26
 NOTE_CHARACTERS = 46

@@ -1,7 +1,8 @@
 """A day's map, and an episode as an animation."""
 
 import io
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from datetime import date
 from typing import Any
 
@@ -170,15 +171,22 @@ def marker_key(marker: str, fill: str, label: str) -> Line2D:
     return Line2D([], [], ls="", label=label, marker=marker, mfc=fill, mec=INK, mew=0.6, ms=5)
 
 
-def episode_gif(project: Project, days: Sequence[date], layer: Layer, progress: Progress) -> bytes:
-    """Days without a map are passed over. The last frame rests before the loop."""
-    frames, backdrop = [], None
+def _maps_of(project: Project, days: Sequence[date], progress: Progress) -> Iterator[Map]:
+    is_empty = True
     for day in days:
         progress(f"plot {day}")
-        try:
-            day_map = published.map_of(project, day)
-        except AbsentError:
-            continue
+        with suppress(AbsentError):
+            yield published.map_of(project, day)
+            is_empty = False
+    if is_empty:
+        raise AbsentError(f"There is no map from {days[0]} to {days[-1]}.")
+
+
+def episode_gif(project: Project, days: Sequence[date], layer: Layer, progress: Progress) -> bytes:
+    """Days without a map are passed over. The last frame rests before the loop."""
+    layer = layer.fitted(_maps_of(project, days, progress))
+    frames, backdrop = [], None
+    for day_map in _maps_of(project, days, progress):
         if not (backdrop and backdrop.fits(day_map)):
             backdrop = Backdrop(project, day_map)
         picture = rendered(map_figure(project, day_map, layer, backdrop), ".png", FRAME_DPI)
@@ -188,8 +196,6 @@ def episode_gif(project: Project, days: Sequence[date], layer: Layer, progress: 
             .convert("RGB")
             .quantize(255, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
         )
-    if not frames:
-        raise AbsentError(f"There is no map from {days[0]} to {days[-1]}.")
     buffer = io.BytesIO()
     pauses = [FRAME_MILLISECONDS] * (len(frames) - 1) + [3 * FRAME_MILLISECONDS]
     frames[0].save(buffer, "GIF", save_all=True, append_images=frames[1:], duration=pauses, loop=0)

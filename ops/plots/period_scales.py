@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from hazefield.ops.plots.scales import ABOVE, CONCENTRATION, PERCENTAGES, RISK, UNCERTAINTY
+from hazefield.ops.plots.scales import ABOVE, CONCENTRATION, PERCENTAGES, RISK, even_classes
 from hazefield.pipeline.base.arrays import Matrix, Singles
 from hazefield.pipeline.base.limits import Limit
 from hazefield.pipeline.compliance.summary import most_allowed
@@ -64,13 +63,8 @@ def percent_scale(percentages: tuple[int, ...] = PERCENTAGES) -> Scale:
 
 def plain_scale(field: Field, least_step: float = 0.01) -> Scale:
     """Even steps over nearly all of the field, with no break that could be taken for a limit."""
-    colours = UNCERTAINTY.split()
-    low, high = np.nanquantile(field, (0.01, 0.99))
-    locator = MaxNLocator(len(colours) - 1, steps=[1, 2, 5, 10])
-    steps = np.asarray(locator.tick_values(low, max(high, low + 5 * least_step)))
-    edges = steps[1:-1].round(6).tolist()
-    chosen = np.linspace(0, len(colours) - 1, len(edges) + 1).round().astype(int)
-    return Scale(edges, [colours[number] for number in chosen], dict(enumerate(edges, 1)))
+    edges, colours = even_classes(field, least_step)
+    return Scale(edges, colours, dict(enumerate(edges, 1)))
 
 
 def _around(field: Field, below: Sequence[float], limit: float, edge: float, digits: int) -> Scale:

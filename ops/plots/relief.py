@@ -17,13 +17,13 @@ GENTLE_SLOPE = 0.02
 
 
 def shading(
-    landscape: Landscape, crs: str, bounds: tuple[float, float, float, float]
+    landscape: Landscape, crs: str, bounds: tuple[float, float, float, float], pixels: int = PIXELS
 ) -> Matrix | None:
     """`[row, column]`, from the south: -1 in full shade to 1 in the light from the north-west."""
     if not (landscape.atlas or landscape.terrain):
         return None
     west, south, east, north = bounds
-    step = max(east - west, north - south) / PIXELS
+    step = max(east - west, north - south) / pixels
     x, y = np.meshgrid(
         *(np.arange(a + step / 2, b, step) for a, b in ((west, east), (south, north)))
     )

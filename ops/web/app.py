@@ -1,16 +1,14 @@
 """The server. Every route only reads."""
 
-from collections.abc import Awaitable, Callable, Sequence
-from datetime import date
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import Any
 
-from fastapi import FastAPI, Query, Request
+from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.middleware.gzip import GZipMiddleware
-from fastapi.responses import HTMLResponse, JSONResponse, PlainTextResponse, Response
+from fastapi.responses import JSONResponse, PlainTextResponse, Response
 from fastapi.staticfiles import StaticFiles
-from jinja2 import Environment, PackageLoader
 from prometheus_client import CollectorRegistry
 from prometheus_client.exposition import choose_encoder
 
@@ -19,12 +17,12 @@ from hazefield.ops.api.errors import AbsentError
 from hazefield.ops.api.projects import SERVICE_ERRORS
 from hazefield.ops.api.served import ServedProject
 from hazefield.ops.metrics import ProjectCollector
-from hazefield.ops.web import alerts, api, bulletin, downloads, feed
-from hazefield.ops.web.documents import listing_of
+from hazefield.ops.web import alerts, api, bulletin, downloads, feed, page
+from hazefield.ops.web.requests import served_named
 from hazefield.pipeline.base.errors import InputError
 
 HEADERS = {
-    "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; base-uri 'none'",
+    "Content-Security-Policy": "default-src 'self'; img-src 'self' data: blob:; base-uri 'none'",
     "X-Content-Type-Options": "nosniff",
     # Any day may be revised.
     "Cache-Control": "no-cache",
@@ -35,6 +33,7 @@ def make_app(projects: Sequence[ServedProject]) -> FastAPI:
     # The stock documentation pages would load scripts from elsewhere.
     app = FastAPI(title="hazefield", version=__version__, docs_url=None, redoc_url=None)
     app.state.projects = {project.name: project for project in projects}
+    app.include_router(page.router)
     app.include_router(bulletin.router)
     app.include_router(api.router)
     app.include_router(alerts.router)
@@ -44,7 +43,6 @@ def make_app(projects: Sequence[ServedProject]) -> FastAPI:
     app.add_middleware(GZipMiddleware, minimum_size=2000, compresslevel=1)
     for kind in (InputError, RequestValidationError, *SERVICE_ERRORS):
         app.add_exception_handler(kind, _refusal)
-    templates = Environment(loader=PackageLoader(__package__, "."), autoescape=True)
     registry = CollectorRegistry()
     registry.register(ProjectCollector(projects))
 
@@ -66,7 +64,7 @@ def make_app(projects: Sequence[ServedProject]) -> FastAPI:
     @app.get("/readyz")
     def readyz(request: Request, project: str | None = None) -> Response:
         """Each project's health, or the one's. 503 if there is any fault."""
-        asked = [api.served_named(request, project)] if project else projects
+        asked = [served_named(request, project)] if project else projects
         found = {each.name: each.health().document(with_details=False) for each in asked}
         return JSONResponse(found, 200 if all(h["is_ready"] for h in found.values()) else 503)
 
@@ -75,24 +73,6 @@ def make_app(projects: Sequence[ServedProject]) -> FastAPI:
         encode, content_type = choose_encoder(request.headers.get("accept", ""))
         return Response(encode(registry), headers={"Content-Type": content_type})
 
-    @app.get("/", response_class=HTMLResponse)
-    def page(
-        request: Request,
-        project: str | None = None,
-        pollutant: str | None = None,
-        _: Annotated[date | None, Query(alias="date")] = None,
-    ) -> Response:
-        served = api.served_named(request, project) if project else projects[0]
-        listings = {each.name: listing_of(each) for each in projects}
-        if pollutant and listings[served.name].is_open:
-            pollutant = api.pollutant_of(served.open(), pollutant).part
-            listings[served.name] = listing_of(served, pollutant)
-        shown = listings[served.name]
-        html = templates.get_template("page.html").render(
-            shown=shown, pollutant=pollutant, projects=listings.values(), health=served.health()
-        )
-        return HTMLResponse(html, 200 if shown.is_open else 503)
-
     return app
 
 
@@ -100,9 +80,16 @@ def _refusal(request: Request, error: Exception) -> Response:
     """A service's own message may hold addresses, so it is not passed on."""
     status, detail = 503, "The database or the store does not answer."
     if isinstance(error, RequestValidationError):
-        status, detail = 422, " ".join(f"{e['loc'][-1]}: {e['msg']}." for e in error.errors())
+        status, detail = 422, " ".join(map(_in_words, error.errors()))
     elif isinstance(error, InputError):
         status, detail = 404 if isinstance(error, AbsentError) else 400, str(error)
     if request.url.path.startswith("/api/"):
         return JSONResponse({"detail": detail}, status)
     return PlainTextResponse(f"{detail}\n", status)
+
+
+def _in_words(error: Mapping[str, Any]) -> str:
+    name = error["loc"][-1]
+    if error["type"].startswith("date_"):
+        return f"`{name}` is not a day of the calendar. Write it like 2021-03-20."
+    return f"{name}: {error['msg']}."

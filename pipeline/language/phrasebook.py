@@ -49,6 +49,10 @@ class Phrasebook:
         own = {key: text for file in files for key, text in flattened(tomllib.loads(file))}
         return {**built_in_texts(self.language), **own}
 
+    def texts_under(self, *prefixes: str) -> dict[str, Text]:
+        """Those whose keys begin so, for a program that fills them in itself."""
+        return {key: text for key, text in self._texts.items() if key.startswith(prefixes)}
+
     def has(self, key: str) -> bool:
         """Whether there is such a text."""
         return key in self._texts

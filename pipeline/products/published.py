@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     import h5py
 
 BAND = ("concentration", "concentration_lower", "concentration_upper", "extrapolated")
-DESCRIPTIONS = ("long_name", "units", "threshold", "flag_values", "flag_meanings")
+DESCRIPTIONS = ("long_name", "units", "threshold", "limit", "flag_values", "flag_meanings")
 PROVENANCE = ("data_status", "parameter_version", "coast")
 
 Cell = tuple[int, int]

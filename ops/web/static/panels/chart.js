@@ -1,10 +1,11 @@
 // A place's series: the map's mean and 95% band, the readings, and the limit.
 
-import { svg } from "./dom.js";
+import { svg } from "../dom.js";
+import { dated, exact } from "../words.js";
 
 const WIDTH = 400, HEIGHT = 180, LEFT = 30, RIGHT = 8, TOP = 8, BOTTOM = 20;
 
-export function chart(series, limit, today, pickDay) {
+export function chart(series, limit, today, title, pickDay) {
   const valueOf = ({ reading }) => reading?.calibrated ?? reading?.value;
   const isRejected = ({ reading }) => reading?.state === "rejected";
   // A wild value would flatten the rest, so it sits on the edge.
@@ -30,16 +31,16 @@ export function chart(series, limit, today, pickDay) {
 
   return svg(
     "svg",
-    { class: "chart", viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "img", "aria-label": `Daily values from ${series[0].date} to ${series.at(-1).date}`, onclick },
+    { class: "chart", viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "img", "aria-label": title, onclick },
     path("grid", levels.map(level)),
-    levels.map((value) => svg("text", { x: LEFT - 4, y: y(value), dy: 4, "text-anchor": "end" }, `${value}`)),
+    levels.map((value) => svg("text", { x: LEFT - 4, y: y(value), dy: 4, "text-anchor": "end" }, exact(value))),
     calendar(points).map(([index, text]) => svg("text", { x: x(index), y: HEIGHT - 4, "text-anchor": "middle" }, text)),
     path("band", runs(mapped).map((run) => `M${line(run, "upper")} ${line(run.toReversed(), "lower")}z`)),
     path("mean", runs(mapped.filter((p) => !p.forecast)).map((run) => `M${line(run, "mean")}h0`)),
     path("forecast", runs(mapped.filter((p) => p.forecast || series[p.index + 1]?.forecast)).map((run) => `M${line(run, "mean")}h0`)),
     isLimitShown
       ? path("limit", [level(limit)])
-      : svg("text", { x: LEFT + 4, y: TOP + 4 }, `limit, ${limit} ↑`),
+      : svg("text", { x: LEFT + 4, y: TOP + 4 }, `${exact(limit)} ↑`),
     path("today", points.filter((p) => p.date === today).map((p) => `M${x(p.index)} ${TOP}V${HEIGHT - BOTTOM}`)),
     path("readings", read.filter((p) => !isRejected(p)).map((p) => `${dot(p)}h0`)),
     path("rejected", read.filter(isRejected).map((p) => `${dot(p)}m-3-3 6 6m0-6-6 6`)),
@@ -65,8 +66,8 @@ function ticks(top) {
 function calendar(points) {
   const byMonth = points.length > 70;
   const candidates = points.filter((p) => (byMonth ? p.date.endsWith("-01") : true) && p.index <= 0.95 * points.length);
-  const format = { month: "short", timeZone: "UTC", ...(byMonth ? { year: "2-digit" } : { day: "numeric" }) };
+  const format = { month: "short", ...(!byMonth && { day: "numeric" }) };
   return candidates
     .filter((_, n) => n % Math.ceil(candidates.length / 6) === 0)
-    .map((p) => [p.index, new Date(p.date).toLocaleDateString("en-GB", format).replace(/ (\d\d)$/, " ’$1")]);
+    .map((p) => [p.index, dated(p.date, format)]);
 }

@@ -1,0 +1,77 @@
+// The alerts as they stood on the day that is shown, worst first.
+
+import { addressOf, amend } from "../address.js";
+import { html } from "../dom.js";
+import { placeAddress } from "../view.js";
+import { amount, interval, longDay, number, say, shortDay, stationName } from "../words.js";
+import { fold, heading, more, note, table } from "./parts.js";
+
+const ALERTS_SHOWN = 4;
+
+export function alertsPanel({ day, is_newest, open_now, alerts, asked }, state) {
+  const items = alerts.map((alert) => item(alert, day, state)), rest = items.slice(ALERTS_SHOWN);
+  return [
+    heading(say("alerts.title", { day: longDay(day) })),
+    !items.length && html("p", {}, say(is_newest ? "alerts.none_now" : "alerts.none")),
+    items.slice(0, ALERTS_SHOWN),
+    more(rest, rest, rest.some(({ open }) => open)),
+    asked && [html("h3", {}, say("alerts.asked")), item(asked, asked.figures?.day ?? asked.since, state)],
+    !is_newest && open_now > 0 && note(html("a", { href: addressOf({ date: null, alert: null }) }, say("alerts.now", { count: open_now }))),
+  ];
+}
+
+function gradeOf({ kind, stage, level, state }) {
+  if (state === "retracted") return state;
+  if (state === "cleared") return stage === "warning" ? "lifted" : state;
+  return kind === "health" ? kind : level === "severe" && stage === "alert" ? level : stage;
+}
+
+function standingOf({ stage, state, since, ended, forecast_date }) {
+  if (state === "retracted") return say("alerts.no_cause");
+  if (state === "cleared") return say("alerts.over", { day: shortDay(ended) });
+  if (state === "easing") return say("alerts.easing");
+  return stage === "warning" && forecast_date ? say("alerts.warned", { day: shortDay(forecast_date) }) : say("alerts.open", { day: shortDay(since) });
+}
+
+function item(alert, day, { view, shown, contents, answers }) {
+  const { id, kind, rule, threshold, zone, station, state, ended, figures, messages } = alert;
+  const subject = view.pollutants.find(({ name }) => name === alert.pollutant), grade = gradeOf(alert);
+  const marker = shown?.stations.find((each) => each.station === station);
+  const hasOutline = Object.hasOwn(answers.scenery.value?.outlines.zones ?? {}, zone);
+  const where = station ? stationName(marker ?? { station }) : (zone ?? (kind !== "health" && say("common.region")));
+  const what = subject && threshold != null ? say(kind === "hourly" ? "alerts.hourly" : "alerts.what", { pollutant: subject.label, threshold }) : rule;
+  const isAhead = alert.stage === "warning" && figures?.forecast_mean != null, value = isAhead ? figures.forecast_mean : figures?.mean;
+  const onclick = ({ currentTarget }) => {
+    amend({ alert: currentTarget.parentElement.open ? null : id });
+    dispatchEvent(new Event("amended"));
+  };
+  const pollutant = contents.subjects.length > 1 ? subject?.name : null;
+  const date = isAhead && view.days.includes(alert.forecast_date) ? alert.forecast_date : day;
+  return html(
+    "details",
+    { class: `alert ${grade}`, "data-key": id, open: id === view.alert },
+    html(
+      "summary",
+      { onclick },
+      html("span", { class: "grade" }, say(`alerts.${grade}`)), " ",
+      html("b", {}, where || what), " ",
+      value != null && figures.day >= day && html("span", { class: "figure" }, amount(value)), " ",
+      html("small", {}, where && `${what}, `, standingOf(alert)),
+    ),
+    table(null, [...(figures ? rowsOf(alert) : []), [say("alerts.rule"), rule]]),
+    ended && ["open", "easing"].includes(state) && note(say("alerts.later", { day: longDay(ended) })),
+    html("a", { href: placeAddress({ date, pollutant, station, zone: hasOutline ? zone : null, alert: id }), "data-reveal": "closely" }, say("alerts.show")),
+    messages.length && html("div", { class: "messages" }, note(say("alerts.messages")), messages.map((message, n) =>
+      fold(n, [html("time", { datetime: message.day }, longDay(message.day)), `: ${message.title}`], html("p", {}, message.body)))),
+  );
+}
+
+function rowsOf({ station, forecast_date, figures }) {
+  const { mean, lower, upper, threshold, people_above, area_above_km2, forecast_mean } = figures, day = shortDay(figures.day);
+  return [
+    mean != null && [say(station ? "alerts.value" : "alerts.mean", { day }), amount(mean) + (lower == null ? "" : ` (${interval(lower, upper)})`)],
+    people_above != null && [say("alerts.people", { threshold }), number(people_above)],
+    area_above_km2 != null && [say("alerts.area", { threshold }), `${number(area_above_km2)} km²`],
+    forecast_mean != null && [say("alerts.forecast", { day: shortDay(forecast_date) }), amount(forecast_mean)],
+  ].filter(Boolean);
+}

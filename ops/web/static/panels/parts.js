@@ -1,0 +1,45 @@
+// What the panels are made of.
+
+import { byId, html, patch, set } from "../dom.js";
+import { say } from "../words.js";
+
+const ROWS_SHOWN = 6;
+let lostFocus;
+
+export const note = (...text) => html("p", { class: "note" }, text);
+export const heading = (text) => html("h2", {}, text);
+export const fold = (key, summary, content, open = false) =>
+  html("details", { "data-key": key, open }, html("summary", {}, summary), content);
+
+export const more = (items, content = items, open = false) =>
+  items.length && html("details", { class: "more", "data-key": "more", open }, html("summary", {}, say("common.more", { count: items.length })), content);
+
+// The mark says without colour that a figure is over its limit.
+export const marked = (text, isOver) => (isOver ? html("span", { class: "bad" }, `▲\u00a0${text}`) : text);
+
+// Each row's first cell names it.
+export function table(header, rows) {
+  const body = rows.map(([name, ...cells]) => html("tr", {}, html("th", { scope: "row" }, name), cells.map((cell) => html("td", {}, cell))));
+  const head = header && html("thead", {}, html("tr", {}, header.map((cell) => html("th", { scope: "col" }, cell))));
+  return html("table", {}, head, html("tbody", {}, body));
+}
+
+export function longTable(header, rows) {
+  const shown = rows.length > ROWS_SHOWN + 2 ? ROWS_SHOWN : rows.length, rest = rows.slice(shown);
+  return [table(header, rows.slice(0, shown)), more(rest, table(header, rest))];
+}
+
+// While its answer is awaited, a panel hides what it has. It keeps its size and what is unfolded.
+export function showPanel(id, answer, content) {
+  const section = byId(id);
+  if (answer.isAwaited && section.contains(document.activeElement)) lostFocus = document.activeElement;
+  set(section, { "aria-busy": answer.isAwaited && "true", "data-loading": say("loading") });
+  if (answer.isAwaited) return;
+  const children = answer.error ? [html("p", { class: "bad" }, `${say("problem.part_failed")} ${answer.error.message}`)] : answer.value && content(answer.value);
+  section.hidden = !children;
+  patch(section, children);
+  if (section.contains(lostFocus)) {
+    if (document.activeElement === document.body) lostFocus.focus({ preventScroll: true });
+    lostFocus = null;
+  }
+}
