@@ -83,7 +83,7 @@ def status_of(project: Project) -> Status:
         head, newest = transaction.head(), revisions.newest(transaction)
         held = held_deliveries(transaction)
         unusable, rejected = input_problems(transaction)
-        jobs = [_job(row) for row in leases.jobs(transaction)]
+        jobs = [job_status(row) for row in leases.jobs(transaction)]
         due = day_due(project.clock(), project.settings)
         return {
             "project": project.name,
@@ -97,11 +97,11 @@ def status_of(project: Project) -> Status:
                 revisions.Product(project.name, newest.product, newest.day).public_key
             ),
             "day_due": due,
-            "late": _why_late(head, due) if not newest or newest.day < due else None,
+            "late": why_late(head, due) if not newest or newest.day < due else None,
             "stations_listed": len({row.station for row in documents.read_stations(transaction)}),
             "stations_reporting": stations_reporting(transaction, held, project.today()),
-            "pending": _day_ranges(transaction, "pending"),
-            "frozen_with_changed_inputs": _day_ranges(transaction, "frozen"),
+            "pending": day_ranges(transaction, "pending"),
+            "frozen_with_changed_inputs": day_ranges(transaction, "frozen"),
             "running": [job for job in jobs if job["state"] == "running"],
             "failing": [job for job in jobs if job["state"] == "failing"],
             "parked": [job for job in jobs if job["state"] == "parked"],
@@ -155,7 +155,7 @@ def frozen_lines(status: Status) -> Iterator[str]:
         )
 
 
-def _why_late(head: Row, due: date) -> str:
+def why_late(head: Row, due: date) -> str:
     if head.last_day is None:
         return "no listed station has a reading yet"
     if head.last_day < due:
@@ -165,7 +165,7 @@ def _why_late(head: Row, due: date) -> str:
     return f"{due} is due, and its steps are not finished"
 
 
-def _job(row: Row) -> Status:
+def job_status(row: Row) -> Status:
     held = leases.is_held(row, time.time())
     error = error_of(row)
     return {
@@ -177,7 +177,7 @@ def _job(row: Row) -> Status:
     }
 
 
-def _day_ranges(transaction: Transaction, state: str) -> list[Status]:
+def day_ranges(transaction: Transaction, state: str) -> list[Status]:
     return [
         {"step": row.step}
         | (

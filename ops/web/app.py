@@ -17,7 +17,7 @@ from hazefield.ops.api.errors import AbsentError
 from hazefield.ops.api.projects import SERVICE_ERRORS
 from hazefield.ops.api.served import ServedProject
 from hazefield.ops.metrics import ProjectCollector
-from hazefield.ops.web import alerts, api, bulletin, downloads, feed, page
+from hazefield.ops.web import alerts, api, bulletin, downloads, feed, operator, page
 from hazefield.ops.web.requests import served_named
 from hazefield.pipeline.base.errors import InputError
 
@@ -39,6 +39,7 @@ def make_app(projects: Sequence[ServedProject]) -> FastAPI:
     app.include_router(alerts.router)
     app.include_router(downloads.router)
     app.include_router(feed.router)
+    app.include_router(operator.router)
     app.mount("/static", StaticFiles(directory=Path(__file__).parent / "static"))
     app.add_middleware(GZipMiddleware, minimum_size=2000, compresslevel=1)
     for kind in (InputError, RequestValidationError, *SERVICE_ERRORS):

@@ -34,6 +34,16 @@ def rejected_since(transaction: Transaction, since: float) -> list[list[str]]:
     ]
 
 
+def labels_with_problems(transaction: Transaction) -> list[str]:
+    """The files that cannot be used or have rejected rows, as their problems name them."""
+    sources = (documents.read(transaction, "intake") or {}).get("sources", [])
+    return [
+        version.label
+        for row in files.problems(transaction, sources)
+        if row.problems and (version := file_versions.newest(transaction, row.number))
+    ]
+
+
 def kept_rows(transaction: Transaction) -> list[str]:
     """The files whose last version has lost rows that may have been mistakes."""
     sources = (documents.read(transaction, "intake") or {}).get("sources", [])

@@ -1,0 +1,445 @@
+"""Each problem of a project, with its file, its cause and its remedy. It only reads.
+
+Anybody may be the reader. So what a service or a person has written is left out where its place
+in a message is known, and all other free text goes through `Discretion`.
+"""
+
+import re
+import shlex
+import time
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date, datetime
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from hazefield.ops.api import status
+from hazefield.ops.api.discretion import QUOTED, Discretion
+from hazefield.ops.api.served import OUTAGES, ServedProject
+from hazefield.pipeline.alerts.faults import OF_THE_SERVICE, Cause, Fault
+from hazefield.pipeline.alerts.health_wording import feed_name
+from hazefield.pipeline.base.errors import InputError
+from hazefield.pipeline.config.alerts import label_of
+from hazefield.pipeline.config.project_file import read_project_file
+from hazefield.pipeline.config.settings import Settings
+from hazefield.storage import deliveries, file_versions, holds, leases, revisions
+from hazefield.storage.database import Transaction
+from hazefield.storage.ledger import Step
+from hazefield.storage.parts import COMMON
+from hazefield.workers.health.checks import Situation
+from hazefield.workers.health.judgement import Health, database_fault, judge_all, situation
+from hazefield.workers.ingest.chorus import in_chorus
+from hazefield.workers.ingest.held import Held
+from hazefield.workers.ingest.problems import input_problems, kept_rows, labels_with_problems
+from hazefield.workers.project import Project
+
+MOST_PROBLEMS = 100
+MOST_FILES = 20  # with rejected rows, of which ingest keeps some 50 for each
+
+_PULL = ": the pull failed: "
+_STORE, _DATABASE = "the object store failed: ", "the database failed: "
+_AFTER_FILE = r"(?:, line (?P<line>\d+))?: (?P<rest>.*)"
+_ANY_FILE = r"(?P<file>[/~][^\n]*?|\S+\.\w+)"
+_SHEET_OR_MEMBER = r"(?P<part> \[.*?\]|/.*?)?"
+_RECIPIENT = re.compile(r"\w#[0-9a-f]{8}\b|\benv:\w")
+
+
+@dataclass(frozen=True)
+class Problem:
+    """It has no `remedy` where that of its fault says all."""
+
+    file: str | None = None
+    line: int | None = None
+    cause: str = ""
+    remedy: str = ""
+    feed: str | None = None  # whose pull has failed
+    step: str | None = None
+
+
+@dataclass(frozen=True)
+class Way:
+    """A way out for a held delivery."""
+
+    text: str
+    command: str | None = None
+
+
+@dataclass(frozen=True)
+class HeldDelivery:
+    """Without `days`, the whole file is held."""
+
+    file: str
+    version: int
+    arrived: datetime | None
+    days: list[date]
+    cause: str
+    ways_out: list[Way]
+
+
+@dataclass(frozen=True)
+class RejectedRows:
+    """Those of one file. Its last entry may count the ones that ingest did not keep."""
+
+    file: str | None
+    rows: list[Problem]
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A fault, or something to check, with all that lies under it. `more` did not fit."""
+
+    cause: str
+    text: str
+    remedy: str
+    about: str = ""
+    pollutants: Sequence[str] = ()
+    problems: Sequence[Problem] = ()
+    held: Sequence[HeldDelivery] = ()
+    rejected: Sequence[RejectedRows] = ()
+    more: int = 0
+
+
+@dataclass(frozen=True)
+class Runs:
+    """Of one pollutant, or of the index and the messages of a list of them."""
+
+    label: str
+    newest_map: date | None
+    day_due: date
+    late: str | None
+    pending: list[dict[str, Any]]
+    steps: list[dict[str, Any]]  # running, failing or parked
+    last_success: dict[str, datetime]
+
+
+@dataclass(frozen=True)
+class Messages:
+    """Only their numbers."""
+
+    awaiting_approval: int
+    undelivered: int
+
+
+@dataclass(frozen=True)
+class OperatorView:
+    """All times are in `timezone`. While the database fails there are no `messages` or `runs`."""
+
+    project: str
+    simulated: bool
+    timezone: str
+    at: datetime
+    verdict: str
+    is_ready: bool
+    faults: list[Finding]
+    notices: list[Finding]
+    remarks: list[Finding] = field(default_factory=list)  # which do not change the verdict
+    messages: Messages | None = None
+    runs: list[Runs] = field(default_factory=list)
+
+
+def operator_view(served: ServedProject) -> OperatorView:
+    """Of all its pollutants. A database that fails is itself the verdict."""
+    try:
+        project = served.open()
+        with project.database.reading() as transaction:
+            return _view(transaction, project)
+    except OUTAGES as error:
+        reader = _Reader(served.file, [served.settings])
+        return reader.view(Health([database_fault(error)]), time.time())
+
+
+def _view(transaction: Transaction, project: Project) -> OperatorView:
+    views = project.views(transaction)
+    each = [situation(views[part.part], part) for part in project.parts()]
+    reader = _Reader(
+        project.file,
+        [*(now.settings for now in each), *project.listed.values()],
+        {str(held): held for now in each for held in now.held},
+        {label for view in views.values() for label in labels_with_problems(view)}
+        | {r.label for v in views.values() for r in file_versions.where(v, is_doubtful=True)},
+    )
+    health = judge_all(transaction, project)
+    view = reader.view(health, project.clock())
+    told = {detail for fault in health.faults for detail in fault.details}
+    return replace(
+        view,
+        remarks=[*view.remarks, *_remarks(each, reader, told)],
+        messages=Messages(
+            sum(len(holds.held_since(its, holds.APPROVAL)) for its in views.values()),
+            sum(map(deliveries.count_waiting, views.values())),
+        ),
+        runs=[_runs(now, reader) for now in each],
+    )
+
+
+def _runs(now: Situation, reader: "_Reader") -> Runs:
+    transaction, project = now.transaction, now.project
+    newest, is_common = revisions.newest_map(transaction), project.part == COMMON
+    is_late = not is_common and (not newest or newest.day < now.due)
+    totals = leases.totals(transaction)
+    return Runs(
+        "Index and messages" if is_common else project.label,
+        newest.day if newest else None,
+        now.due,
+        status.why_late(transaction.head(), now.due) if is_late else None,
+        status.day_ranges(transaction, "pending"),
+        [
+            job | {"error": job["error"] and reader.error(job["error"], job["step"])}
+            for job in map(status.job_status, now.jobs)
+            if job["state"] != "idle"
+        ],
+        {
+            step.value: reader.moment(totals[step].last_success)
+            for step in Step
+            if step in totals and totals[step].last_success
+        },
+    )
+
+
+def _remarks(each: Sequence[Situation], reader: "_Reader", told: set[str]) -> Iterator[Finding]:
+    """What `status` lists beside the faults."""
+    unused = (line for now in each for line in input_problems(now.transaction)[1])
+    if lines := [line for line in dict.fromkeys(unused) if line not in told]:
+        rows = [line for line in lines if reader.label_in(line)]
+        finding = Finding("left-out", "Rows, stations or settings that are not used.", "")
+        finding = reader.with_rows(finding, rows)
+        yield _with(finding, reader.problems(line for line in lines if not reader.label_in(line)))
+    if kept := dict.fromkeys(line for now in each for line in kept_rows(now.transaction)):
+        finding = Finding("kept-rows", "Files that have lost rows, which still count.", "")
+        yield _with(finding, reader.problems(kept))
+    frozen = [
+        (now.project.label, line)
+        for now in each
+        for line in status.frozen_lines(
+            {"frozen_with_changed_inputs": status.day_ranges(now.transaction, "frozen")}
+        )
+    ]
+    if frozen:
+        remedy = "To have them made again, lower `frozen_through`."
+        finding = Finding("frozen", "Frozen days whose inputs have changed.", remedy)
+        lines = in_chorus(frozen, len(each[0].project.listed))
+        yield _with(finding, [Problem(cause=line) for line in lines])
+
+
+def _with(finding: Finding, problems: Sequence[Problem]) -> Finding:
+    more = finding.more + len(problems[MOST_PROBLEMS:])
+    return replace(finding, problems=problems[:MOST_PROBLEMS], more=more)
+
+
+@dataclass(frozen=True)
+class _Reader:
+    """Takes apart the messages of a project, which are stored as text.
+
+    The first of the `settings` are those in use. `labels` are the files that messages may start
+    with, whose names could otherwise not be told from what follows.
+    """
+
+    file: Path
+    settings: Sequence[Settings]
+    held: Mapping[str, Held] = field(default_factory=dict)  # by its message
+    labels: set[str] = field(default_factory=set)
+
+    @cached_property
+    def discreet(self) -> Discretion:
+        return Discretion(self.file, self.settings)
+
+    def moment(self, seconds: float) -> datetime:
+        return datetime.fromtimestamp(round(seconds), self.settings[0].zone)
+
+    def view(self, health: Health, now: float) -> OperatorView:
+        settings = self.settings[0]
+        return OperatorView(
+            settings.name,
+            settings.simulated,
+            settings.timezone,
+            self.moment(now),
+            health.verdict,
+            not health.faults,
+            [self._finding(fault) for fault in health.faults],
+            [Finding(n.rule, n.text, n.remedy, n.station or "") for n in health.notices],
+            list(self._unrecorded_edit(health)),
+        )
+
+    def _unrecorded_edit(self, health: Health) -> Iterator[Finding]:
+        """Only a worker records it. `run` stops before it has opened the database."""
+        try:
+            read_project_file(self.file.absolute())
+        except InputError as error:
+            if not any(str(error) in fault.details for fault in health.faults):
+                text = "The project file cannot be used as it is now."
+                remedy = "Correct it. Until then `hazefield run` stops, and no service can start."
+                yield _with(Finding("project-file", text, remedy), self.problems([str(error)]))
+
+    def _finding(self, fault: Fault) -> Finding:
+        zone = self.settings[0].timezone
+        text = re.sub(r"\d{4}-\d\d-\d\d \d\d:\d\d", lambda time: f"{time[0]} {zone}", fault.text)
+        whose = () if fault.cause in OF_THE_SERVICE else fault.pollutants
+        finding = Finding(fault.cause.value, text, _without_status(fault.remedy), "", whose)
+        details = fault.details
+        match fault.cause:
+            case Cause.HELD:
+                held = [self._delivery(self.held[line]) for line in details[-MOST_PROBLEMS:]]
+                return replace(finding, held=held, more=len(details) - len(held))
+            case Cause.REJECTED:
+                return self.with_rows(finding, details)
+            case Cause.UNUSABLE:
+                problems = self.problems(details)
+            case Cause.DISK | Cause.LOST:
+                problems = [Problem(self.discreet.name(path)) for path in details]
+            case Cause.STEP:
+                finding = replace(finding, about=fault.about)
+                jobs = (line.partition(": ") for line in details)
+                problems = [Problem(step=j, cause=self.error(e, fault.about)) for j, _, e in jobs]
+            case Cause.SILENT if fault.about:
+                finding = replace(finding, about=feed_name(fault.about))
+                problems = [Problem(cause="It" + d.removeprefix(fault.about)) for d in details]
+            case Cause.STATIONS:
+                problems = [Problem(cause=line) for line in details]
+            case Cause.UNDELIVERED:
+                finding = replace(finding, about=self._place_of(fault.about))
+                # Each error starts with whose it is.
+                errors = dict.fromkeys(line.partition(": ")[2] for line in details)
+                problems = [self._said(f"{finding.about}: {error}") for error in errors]
+            case _:
+                problems = [Problem(cause=self.error(line)) for line in details]
+        return _with(finding, problems)
+
+    def _place_of(self, label: str) -> str:
+        """Where the project file has a recipient, which tells its owner who it is."""
+        for settings in self.settings:
+            alerts = settings.alerts
+            lists = {
+                "`health.notify`": settings.health.notify or (),
+                "`bulletin.notify`": settings.bulletin.notify,
+            }
+            for number, rule in enumerate(alerts.rules, 1):
+                lists[f"`notify` in `[[alerts.rules]]` number {number}"] = rule.notify
+            for number, local in enumerate(alerts.recipients, 1):
+                lists[f"`notify` in `[[alerts.recipients]]` number {number}"] = local.notify
+            for place, notify in lists.items():
+                if label in (labels := list(map(label_of, notify))):
+                    return f"Entry {labels.index(label) + 1} of {place}"
+        return "An entry that the project file no longer has"
+
+    def _delivery(self, held: Held) -> HeldDelivery:
+        version, name = held.version, self.discreet.name(held.version.label)
+        words = [f"./{name}" if name.startswith("-") else name]
+        words += ["-c", self.file.name] * (self.file.name != "hazefield.toml")
+        unit = ", or correct the feed's `unit`" if held.days else ""
+        return HeldDelivery(
+            name,
+            version.ordinal,
+            self.moment(version.at) if version.at else None,
+            held.days,
+            _sentence(self.discreet.text(held.what)),
+            [
+                Way(f"If it is wrong, have it delivered again, corrected{unit}."),
+                Way("If it is right, use it:", _command("accept", *words)),
+                Way(
+                    "If nothing better will come, give it up:",
+                    _command("withdraw", *words, "--held"),
+                ),
+            ],
+        )
+
+    def with_rows(self, finding: Finding, lines: Iterable[str]) -> Finding:
+        """The last files by name, which are mostly the newest."""
+        by_file = defaultdict(list)
+        for line in lines:
+            by_file[self.label_in(line)].append(line)
+        rejected = [
+            RejectedRows(label and self.discreet.name(label), self.problems(some))
+            for label, some in reversed(list(by_file.items())[-MOST_FILES:])
+        ]
+        return replace(finding, rejected=rejected, more=len(by_file) - len(rejected))
+
+    def label_in(self, message: str) -> str | None:
+        """The known file that it starts with."""
+        starts = (message[: end.start()] for end in re.finditer("[:, /]", message))
+        return max(self.labels.intersection(starts), key=len, default=None)
+
+    def problems(self, messages: Iterable[str]) -> list[Problem]:
+        """A message about the project file has a line for each of its faults."""
+        return [
+            self._problem(line)
+            for message in messages
+            for line in ([message] if self._is_single(message) else message.splitlines())
+        ]
+
+    def _is_single(self, message: str) -> bool:
+        return bool(self.label_in(message)) or _PULL in message
+
+    def _problem(self, message: str) -> Problem:
+        label = self.label_in(message)
+        if _PULL in message and not label:
+            feed, _, error = message.partition(_PULL)
+            return replace(self._said(_without_reply(error)), feed=self.discreet.name(feed))
+        place = f"(?P<file>{re.escape(label)}){_SHEET_OR_MEMBER}" if label else _ANY_FILE
+        found = re.match(place + _AFTER_FILE, message, re.S)
+        if not found or "://" in found["file"]:
+            return self._said(message)
+        name, rest = self.discreet.name(found["file"]), found["rest"]
+        if label:
+            name += found["part"] or ""
+            rest = rest.replace(shlex.quote(label), shlex.quote(name))
+        line = int(found["line"]) if found["line"] else None
+        return replace(self._said(rest), file=name, line=line)
+
+    def _said(self, text: str) -> Problem:
+        """The cause is the first sentence, and the remedy is the rest."""
+        text = _without_status(self.discreet.text(_without_values(text)))
+        ends = re.finditer(rf"{QUOTED}|\([^()]*\)|(\. )(?=[A-Z`])", text)
+        cut = next((end.end() for end in ends if end[1]), len(text))
+        return Problem(cause=_sentence(text[:cut].strip()), remedy=text[cut:])
+
+    def error(self, text: str, step: str = "") -> str:
+        """That of a step, the database or the store."""
+        if step == Step.DELIVER and _RECIPIENT.search(text):
+            return "A message did not reach a recipient."
+        if text.startswith(_STORE):
+            # The rest has the endpoint, the bucket and the server's own reply.
+            code = re.search(r"\b[45]\d\d(?: [A-Z][a-z]+)+", text)
+            hint = re.search(r"\. For an endpoint without TLS.*", text)
+            said = f"it answered {code[0]}" if code else "the request did not succeed"
+            text = _STORE + said + (hint[0] if hint else "")
+        elif text.startswith(_DATABASE):
+            # PostgreSQL quotes its host, its socket, the user and the database.
+            text = re.sub(rf" (?:at |on socket )?{QUOTED}(?: \([^)]*\))?|, port \d+", "", text)
+        return _sentence(_without_status(self.discreet.text(_without_values(text))))
+
+
+def _without_reply(error: str) -> str:
+    """A pull's error, without the file that it asked for, the host, and what the service said."""
+    error = re.sub(r"^[\w.-]+: ", "", error)
+    error = re.sub(rf"\S+ (answered \d+)(?:: {QUOTED})?", r"the service \1", error)
+    for pattern, instead in (
+        (r"\S+ (gave no whole reply \(\w+).*\)", r"the service \1)"),
+        (r"(was not understood \(\w+).*\)", r"\1)"),
+        (r"(refused the request).*(\. Check)", r"\1\2"),
+    ):
+        error = re.sub(pattern, instead, error, flags=re.S)
+    return error
+
+
+def _without_values(text: str) -> str:
+    """What the project file gives for a key may be a secret in the wrong place."""
+    return re.sub(r" = .*( cannot be used: )", r"\1", text)
+
+
+def _without_status(text: str) -> str:
+    """The view shows what that command would."""
+    text = re.sub(r"(^|\. )`hazefield status`", r"\1This page", text)
+    return text.replace("`hazefield status`", "this page")
+
+
+def _command(*words: str) -> str:
+    return f'hazefield {shlex.join(words)} --reason "..."'
+
+
+def _sentence(text: str) -> str:
+    """A key or a file that starts it keeps its spelling."""
+    if re.match(r"(?:the|it|its|an?|no|on|this|there|every|all|more) ", text):
+        text = text[0].upper() + text[1:]
+    return text if text.endswith((".", "?", "…")) else f"{text}."
