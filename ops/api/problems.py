@@ -80,9 +80,10 @@ class HeldDelivery:
 
 @dataclass(frozen=True)
 class RejectedRows:
-    """Those of one file. Its last entry may count the ones that ingest did not keep."""
+    """Those of one file. The `count` includes those that ingest did not keep."""
 
     file: str | None
+    count: int
     rows: list[Problem]
 
 
@@ -285,7 +286,7 @@ class _Reader:
             case Cause.REJECTED:
                 return self.with_rows(finding, details)
             case Cause.UNUSABLE:
-                problems = self.problems(details)
+                problems = self.problems(self._each_once(details))
             case Cause.DISK | Cause.LOST:
                 problems = [Problem(self.discreet.name(path)) for path in details]
             case Cause.STEP:
@@ -305,6 +306,14 @@ class _Reader:
             case _:
                 problems = [Problem(cause=self.error(line)) for line in details]
         return _with(finding, problems)
+
+    def _each_once(self, messages: Sequence[str]) -> Iterator[str]:
+        """That a needed file cannot be used ends with that file's own message."""
+        own = dict.fromkeys(filter(self.label_in, messages))
+        for message in messages:
+            for other in () if message in own else own:
+                message = message.replace(f" {other}", "")
+            yield message
 
     def _place_of(self, label: str) -> str:
         """Where the project file has a recipient, which tells its owner who it is."""
@@ -350,7 +359,7 @@ class _Reader:
         for line in lines:
             by_file[self.label_in(line)].append(line)
         rejected = [
-            RejectedRows(label and self.discreet.name(label), self.problems(some))
+            RejectedRows(label and self.discreet.name(label), _count(some), self.problems(some))
             for label, some in reversed(list(by_file.items())[-MOST_FILES:])
         ]
         return replace(finding, rejected=rejected, more=len(by_file) - len(rejected))
@@ -408,6 +417,12 @@ class _Reader:
             # PostgreSQL quotes its host, its socket, the user and the database.
             text = re.sub(rf" (?:at |on socket )?{QUOTED}(?: \([^)]*\))?|, port \d+", "", text)
         return _sentence(_without_status(self.discreet.text(_without_values(text))))
+
+
+def _count(lines: Sequence[str]) -> int:
+    """The last of a file's problems may stand for many."""
+    rest = re.search(r": ([\d,]+) more problems are not listed\.", lines[-1])
+    return len(lines) - 1 + int(rest[1].replace(",", "")) if rest else len(lines)
 
 
 def _without_reply(error: str) -> str:

@@ -24,6 +24,7 @@ from hazefield.ops.web.app import make_app
 from hazefield.pipeline.config.project_file import read_settings
 from hazefield.storage import leases, watches
 from hazefield.storage.ledger import NO_DAY
+from hazefield.workers.health.judgement import Health, Notice
 from hazefield.workers.runner import Runner
 from support.browser import chromium
 from support.loopback import Answer, loopback
@@ -144,6 +145,8 @@ def test_rejected_rows_are_folded_by_file_and_counted(seen):
     assert (file["file"], first["line"]) == ("incoming/rows.csv", 10)
     assert "'oops0'" in first["cause"]
     assert last["cause"] == "11 more problems are not listed."
+    summary = page.select_one("[data-cause=rejected-rows] summary")
+    assert words(summary) == "incoming/rows.csv: 61 problems, from line 10"
     assert len(page.select("[data-cause=rejected-rows] details:not([open]) li")) == 51
 
 
@@ -248,6 +251,34 @@ def test_what_a_service_says_of_itself_is_left_out(workspace, step, error, shown
     facts, _ = view_of(workspace)
     assert fault(facts, "failing-step")["problems"][0]["cause"] == shown
     assert facts["runs"][0]["steps"][0]["error"] == shown
+
+
+def test_a_station_list_that_cannot_be_used_is_explained_once(workspace):
+    workspace.write("stations.csv", "a,b\n1,2\n")
+    with workspace.open() as project:
+        Runner(project).read_inputs()
+    needed, own = fault(view_of(workspace)[0], "unusable-input")["problems"]
+    assert needed["cause"] == "feeds.stations names it, but it cannot be used yet."
+    assert (needed["file"], own["file"], own["line"]) == ("stations.csv", "stations.csv", 1)
+
+
+def test_notices_and_remarks_stand_apart_from_the_faults(workspace, monkeypatch):
+    workspace.configure(detection_limits=[{"limit": 2, "stations": ["nowhere"]}])
+    workspace.write("stations.csv", STATIONS)
+    with workspace.open() as project:
+        for on, level in ((1, 30), (0, 40)):
+            deliver(workspace, day(on), level, "latest")
+            Runner(project).read_inputs()
+    notice = Notice("station-shift", ODD_STATION, f"{ODD_STATION} has shifted.", "Check it.")
+    monkeypatch.setattr(problems, "judge_all", lambda *_: Health([], [notice]))
+    facts, page = view_of(workspace)
+    assert words(page.select_one("#state.doubtful #verdict")) == "Running, with 1 to check"
+    assert words(page.select_one("#notices h3")) == notice.text
+    unused, kept = (each["problems"][0] for each in facts["remarks"])
+    assert (unused["remedy"], kept["file"]) == ("Correct the code.", "incoming/latest.csv")
+    assert "hazefield withdraw incoming/latest.csv --version 1" in words(
+        page.select_one("#remarks")
+    )
 
 
 def test_long_lists_end_with_a_count(workspace, monkeypatch):
