@@ -93,6 +93,25 @@ def records(transaction: Transaction, open_or_on: date | None = None) -> AlertRe
     )
 
 
+def around(
+    transaction: Transaction, first: date, last: date, id: str | None = None
+) -> AlertRecords:
+    """The alerts of the air that touch these days, are open or have a message held; and any `id`.
+
+    The messages come without their CAP, which is most of their size, and without deliveries.
+    """
+    ends = ALERTS.c.cleared_on
+    held = transaction.query(MESSAGES, MESSAGES.c.alert).where(MESSAGES.c.hold.is_not(None))
+    touches = (ends >= first) & (ALERTS.c.first_day <= last)
+    of_air = (ALERTS.c.kind != "health") & (ends.is_(None) | touches | ALERTS.c.id.in_(held))
+    chosen = ALERTS.c.state.not_in(["merged", BEARER]), of_air | (ALERTS.c.id == id)
+    ids = transaction.query(ALERTS, ALERTS.c.id).where(*chosen)
+    query = transaction.query(MESSAGES, *(c for c in MESSAGES.c if c is not MESSAGES.c.cap))
+    query = query.where(MESSAGES.c.alert.in_(ids), MESSAGES.c.event != RENEWED)
+    found = transaction.all(query.order_by(*MESSAGES.primary_key))
+    return AlertRecords(transaction.rows(ALERTS, *chosen), found, ())
+
+
 def among(transaction: Transaction, ids: Collection[str]) -> Sequence[Row]:
     """The alerts with these ids, in whatever state."""
     return transaction.rows(ALERTS, ALERTS.c.id.in_(ids))

@@ -1,17 +1,19 @@
 """The alerts on record, with what became of their messages."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from typing import Any
 
 from hazefield.ops.api.tables import DATE
 from hazefield.pipeline.alerts.episodes import Episode, Level
 from hazefield.pipeline.alerts.faults import OF_A_STATION
+from hazefield.pipeline.alerts.news import ENDINGS, News
 from hazefield.pipeline.config.alerts import HOURLY
 from hazefield.storage import outbox
 from hazefield.storage.database import Row
-from hazefield.storage.holds import APPROVAL, NEVER_LET_GO, NIGHT, REJECTED
+from hazefield.storage.holds import APPROVAL, LAPSED, NEVER_LET_GO, NIGHT, REJECTED
 from hazefield.storage.parts import COMMON
 from hazefield.workers.project import Project
 
@@ -38,8 +40,7 @@ def public_alerts(project: Project, open_or_on: date) -> list[dict[str, Any]]:
     found = []
     for alert in all_alerts(project, open_or_on):
         if alert["kind"] == "risk":
-            is_careful = project.of(alert["pollutant"]).settings.alerts.approve
-            hidden = (APPROVAL, *NEVER_LET_GO, *([NIGHT] if is_careful else []))
+            hidden = _reasons_to_hide(project.of(alert["pollutant"]))
             shown = [
                 m for m in alert["messages"] if (m["waits_for"] or m["withheld"]) not in hidden
             ]
@@ -47,6 +48,78 @@ def public_alerts(project: Project, open_or_on: date) -> list[dict[str, Any]]:
         if alert["messages"] or alert["kind"] != "risk":
             found.append(alert)
     return found
+
+
+def _reasons_to_hide(part: Project) -> tuple[str, ...]:
+    return (APPROVAL, *NEVER_LET_GO, *([NIGHT] if part.settings.alerts.approve else []))
+
+
+@dataclass(frozen=True)
+class PublicRecord:
+    """An alert, set back to the last that anybody may know of it."""
+
+    row: Row
+    state: str  # open, cleared or retracted
+    episode: Episode  # an open one is `cleared` only if the news of its end was rejected
+    messages: Sequence[Row]
+    pollutant: str | None
+    station: str | None
+
+    @property
+    def openings(self) -> list[Row]:
+        """The messages that raised or escalated it."""
+        return [message for message in self.messages if message.event not in ENDINGS]
+
+
+def public_records(part: Project, first: date, last: date, id: str | None) -> list[PublicRecord]:
+    """Those of one part that touch these days or are open, and the one with that `id`."""
+    with part.database.reading() as transaction:
+        records = outbox.around(transaction, first, last, id)
+    messages = defaultdict(list)
+    for message in records.messages:
+        messages[message.alert].append(message)
+    found = (_public_record(part, row, messages[row.id]) for row in records.alerts)
+    return [record for record in found if record]
+
+
+def _public_record(part: Project, row: Row, messages: Sequence[Row]) -> PublicRecord | None:
+    hidden = _reasons_to_hide(part) if row.kind == "risk" else ()
+    reasons = [message.hold or message.withheld for message in messages]
+    record = PublicRecord(
+        row,
+        row.state,
+        outbox.episode_of(row),
+        [message for message, why in zip(messages, reasons, strict=True) if why not in hidden],
+        None if _is_shared(part, row.facts) else part.part,
+        (row.zone or None) if _is_of_a_station(row) else None,
+    )
+    if row.kind != "risk":
+        return record
+    if part.settings.alerts.approve or {APPROVAL, REJECTED, LAPSED}.intersection(reasons):
+        # The end of an alert that was never approved is listed, and must not give it away.
+        return _as_approved(record, messages) if record.openings else None
+    return record if record.messages else None
+
+
+def _as_approved(record: PublicRecord, messages: Sequence[Row]) -> PublicRecord:
+    """Undo what the messages that are not shown would have said."""
+    state, episode = record.state, record.episode
+    told, newest = record.openings[-1], record.messages[-1]
+    if unsaid := [m for m in messages if m.number > told.number and m.event not in ENDINGS]:
+        # A message of an earlier release has no content, and was a step below the next.
+        level = _level_of(told) or Level(max(_level_of(unsaid[0]) - 1, Level.EXPECTED))
+        episode = replace(episode, level=level)
+    if newest is not messages[-1]:
+        if newest.event in ENDINGS:
+            state, episode = newest.event, replace(episode, cleared=newest.day)
+        elif state != "open":
+            state = "open"
+            episode = replace(episode, cleared=None) if messages[-1].hold else episode
+    return replace(record, state=state, episode=episode)
+
+
+def _level_of(message: Row) -> Level:
+    return News.model_validate(message.content).level if message.content else Level.NONE
 
 
 def list_alerts(project: Project, open_or_on: date | None = None) -> list[dict[str, Any]]:

@@ -3,15 +3,28 @@
 from datetime import date
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Query
+from fastapi import APIRouter, Depends, Query
 
 from hazefield.ops.api.alerts import public_alerts
+from hazefield.ops.api.day_alerts import DayAlerts, alerts_on
 from hazefield.ops.api.projects import Project
-from hazefield.ops.web.api import Named
+from hazefield.ops.api.served import ServedProject
+from hazefield.ops.web.api import Day, Named, served_named
 from hazefield.pipeline.alerts.episodes import Subject
 from hazefield.pipeline.alerts.faults import is_fault
 
 router = APIRouter(prefix="/api/projects/{project}")
+
+
+@router.get("/days/{day}/alerts")
+def day_alerts(
+    served: Annotated[ServedProject, Depends(served_named)],
+    day: Day,
+    # PostgreSQL cannot compare a text that has a NUL.
+    alert: Annotated[str | None, Query(pattern=r"^[^\x00]*$")] = None,
+) -> DayAlerts:
+    """Those of all pollutants as they stood on that day, worst first. `alert` asks for one more."""
+    return alerts_on(served.open(), day, alert)
 
 
 @router.get("/alerts")
