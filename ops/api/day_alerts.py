@@ -269,8 +269,8 @@ class _Judge:
                 if signal.level == Level.EXPECTED
             )
             # Revised data may have left no trace of the forecast but the message.
-            said = next((its["warned_of"] for its in _said(record) if its.get("warned_of")), [])
-            days = next(warnings, list(map(date.fromisoformat, said)))
+            said = filter(None, (its.get("warned_of") for its in _said(record)))
+            days = next(warnings, None) or list(map(date.fromisoformat, next(said, ())))
         return next((each for each in days if each > day), days[0] if days else None)
 
     def _signals(self, row: Row, days: list[date]) -> Iterator[tuple[date, Signal]]:

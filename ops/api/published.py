@@ -14,7 +14,7 @@ from cachetools import LRUCache, cached
 from hazefield.ops.api.errors import AbsentError
 from hazefield.pipeline.base.errors import InputError
 from hazefield.pipeline.compliance.periods import Period
-from hazefield.pipeline.products.published import Map, read_maps
+from hazefield.pipeline.products.published import Map, opened_product, read_maps
 from hazefield.storage import revisions
 from hazefield.storage.database import Row
 from hazefield.storage.objects import Store
@@ -23,10 +23,11 @@ from hazefield.storage.revisions import DAILY, FORECAST, INDEX, RISK, SUMMARY, P
 from hazefield.workers.project import Project
 
 MAP_CACHE_BYTES = 128 * 2**20
+SUMMARY_ENDS_KEPT = 1024
 
 
 def revision_of(project: Project, kind: str, day: date, number: int | None = None) -> Row:
-    """By default the latest. A year to date is found by any of its days."""
+    """By default the latest. A year to date is found by its last day, or a later one that year."""
     product = Product(project.name, kind, date(day.year, 12, 31) if kind == SUMMARY else day)
     with project.database.reading() as transaction:
         if number is None:
@@ -36,7 +37,39 @@ def revision_of(project: Project, kind: str, day: date, number: int | None = Non
     if not row or not row.key or row.pruned:
         which = f"{kind} product" if number is None else f"revision {number} of the {kind} product"
         raise AbsentError(f"There is no {which} for {day}.")
+    if kind == SUMMARY and (last := last_day_of(project, row)) > day:
+        raise AbsentError(
+            f"There is no year to date for {day}: revision {row.number} runs through {last}. "
+            "Ask for that day."
+        )
     return row
+
+
+def last_day_of(project: Project, row: Row) -> date:
+    """The day of a revision. A year to date's row is dated 31 December, wherever it ends."""
+    day: date = _coverage_end(project, row) if row.product == SUMMARY else row.day
+    return day
+
+
+@cached(LRUCache(SUMMARY_ENDS_KEPT), lambda p, row: p.store.address(row.key), Lock())
+def _coverage_end(project: Project, row: Row) -> date:
+    with opened_product(content_of(project, row)) as dataset:
+        return date.fromisoformat(dataset.attrs["time_coverage_end"])
+
+
+def summarised_through(project: Project, year: int) -> date | None:
+    """The last day of the current year to date, if one can be read. Its file is opened once."""
+    try:
+        return last_day_of(project, revision_of(project, SUMMARY, date(year, 12, 31)))
+    except AbsentError:
+        return None
+
+
+def part_with(project: Project, kind: str) -> Project:
+    """The part that publishes a kind of product. The index is of no one pollutant."""
+    if kind == INDEX and not project.is_list:
+        raise AbsentError(f"{project.name} has no index, since `pollutant` is not a list.")
+    return project.of(COMMON) if kind == INDEX else project
 
 
 def content_of(project: Project, row: Row) -> bytes:
@@ -74,7 +107,7 @@ def current_revisions(project: Project, kind: str, first: date, last: date) -> l
 
 
 def products_of(project: Project, day: date) -> list[str]:
-    """The kinds of NetCDF product that the day has."""
+    """The kinds of NetCDF product that the day has. A year to date must not reach past it."""
     kinds = []
     for kind in (DAILY, FORECAST, RISK, SUMMARY):
         with suppress(AbsentError):

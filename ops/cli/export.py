@@ -27,8 +27,8 @@ def export() -> None:
     type=click.Choice(["daily", "forecast", "risk", "summary", "index"]),
     default="daily",
     show_default=True,
-    help="A forecast goes by the day of its readings; summary is DATE's year to date; "
-    "index is that of all the pollutants.",
+    help="A forecast goes by the day of its readings; summary is the year to date, if it "
+    "ends by DATE; index is that of all the pollutants.",
 )
 @click.option("--period", help="Instead, the file that `summary --period` made.")
 @options.output((".tif", ".tiff"), "map.tif")

@@ -7,11 +7,11 @@ from urllib.parse import quote
 from fastapi import APIRouter, Query, Request
 from fastapi.responses import HTMLResponse
 
-from hazefield.ops.api.bulletin_pages import html_of
+from hazefield.ops.api.bulletin_pages import page_on
 from hazefield.ops.api.filed_reports import report_of
 from hazefield.ops.api.projects import Project
 from hazefield.ops.web.api import served_named
-from hazefield.ops.web.downloads import Revision
+from hazefield.ops.web.downloads import Revision, edition
 
 # Their styles are inline. A project's own template may run no script, and fetch nothing.
 POLICY = (
@@ -27,7 +27,10 @@ Day = Annotated[date | None, Query(alias="date", ge=date(1900, 1, 1), le=date(29
 @router.get("/bulletin", response_class=HTMLResponse)
 def bulletin(request: Request, project: str | None = None, day: Day = None) -> HTMLResponse:
     """By default that of the first project, and of the newest day."""
-    return HTMLResponse(html_of(_chosen(request, project), day), headers=HEADERS)
+    chosen = _chosen(request, project)
+    page = page_on(chosen, day)
+    content = page.html.encode()
+    return _page(f"{chosen.name}_{page.day}_bulletin_{edition(content, page.revision)}", content)
 
 
 @router.get("/report/{year}", response_class=HTMLResponse)
@@ -37,9 +40,13 @@ def report(
     """One that `hazefield report` has made. By default the first project's latest revision."""
     chosen = _chosen(request, project)
     found = report_of(chosen, year, revision)
-    name = quote(f"{chosen.name}_{year}_report_r{found.revision}.html")
-    disposition = {"Content-Disposition": f"inline; filename*=UTF-8''{name}"}
-    return HTMLResponse(found.content, headers=HEADERS | disposition)
+    return _page(f"{chosen.name}_{year}_report_r{found.revision}", found.content)
+
+
+def _page(name: str, content: bytes) -> HTMLResponse:
+    """A browser shows it, and saves it under that name."""
+    disposition = {"Content-Disposition": f"inline; filename*=UTF-8''{quote(name)}.html"}
+    return HTMLResponse(content, headers=HEADERS | disposition)
 
 
 def _chosen(request: Request, project: str | None) -> Project:

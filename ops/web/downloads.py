@@ -10,6 +10,7 @@ from hazefield.ops.api import published
 from hazefield.ops.api.projects import Project
 from hazefield.ops.exports import TABLE_WRITERS
 from hazefield.ops.web.api import Day, Named
+from hazefield.pipeline.base.hashing import digest
 from hazefield.pipeline.compliance.periods import Period
 from hazefield.pipeline.products.published import read_maps
 
@@ -29,6 +30,11 @@ def _stem(project: Project) -> str:
     return f"{project.name}_{project.part}" if project.is_list else project.name
 
 
+def edition(content: bytes, revision: int | None = None) -> str:
+    """The end of a file's name, so that two that differ are never saved as one."""
+    return f"r{revision}" if revision else digest(content)[:8]
+
+
 def _file(name: str, suffix: str, content: bytes) -> Response:
     if suffix == "tif":
         # rasterio would add 20 MB to a server that is never asked for a GeoTIFF.
@@ -44,31 +50,35 @@ def _file(name: str, suffix: str, content: bytes) -> Response:
 @router.get("/products/bulletin/{day}.csv")
 def bulletin(named: Named, day: Day, revision: Revision = None) -> Response:
     row = published.revision_of(named, "bulletin", day, revision)
-    return _file(f"{_stem(named)}_{day}_bulletin", "csv", published.content_of(named, row))
+    name = f"{_stem(named)}_{day}_bulletin_r{row.number}"
+    return _file(name, "csv", published.content_of(named, row))
 
 
 @router.get("/products/{product}/{day}.{suffix}")
 def product_file(
     named: Named,
-    product: Literal["daily", "forecast", "risk", "summary"],
+    product: Literal["daily", "forecast", "risk", "summary", "index"],
     day: Day,
     suffix: Literal["nc", "tif"],
     revision: Revision = None,
 ) -> Response:
-    """A forecast goes by the day of its readings; a summary is that day's year to date."""
-    row = published.revision_of(named, product, day, revision)
-    return _file(
-        f"{_stem(named)}_{day}_{product}_r{row.number}",
-        suffix,
-        published.content_of(named, row),
-    )
+    """A forecast goes by the day of its readings; a summary is a year to date that ends by then.
+
+    The index is that of all the pollutants in a list.
+    """
+    part = published.part_with(named, product)
+    row = published.revision_of(part, product, day, revision)
+    stem = named.name if product == "index" else _stem(named)
+    name = f"{stem}_{published.last_day_of(part, row)}_{product}_r{row.number}"
+    return _file(name, suffix, published.content_of(part, row))
 
 
 @router.get("/summaries/{period}.{suffix}")
 def summary_file(named: Named, period: str, suffix: Literal["nc", "tif"]) -> Response:
     """One that `hazefield summary` has made."""
     known = Period.named(period)
-    return _file(f"{_stem(named)}_{known.name}", suffix, published.summary_content(named, known))
+    content = published.summary_content(named, known)
+    return _file(f"{_stem(named)}_{known.name}_{edition(content)}", suffix, content)
 
 
 @router.get("/tables/{table}/{day}.{suffix}")
@@ -76,4 +86,4 @@ def table_file(
     named: Named, table: Literal["zones", "stations"], day: Day, suffix: Literal["csv", "geojson"]
 ) -> Response:
     content = TABLE_WRITERS[table](named, day, day, suffix == "geojson")
-    return _file(f"{_stem(named)}_{day}_{table}", suffix, content)
+    return _file(f"{_stem(named)}_{day}_{table}_{edition(content)}", suffix, content)
