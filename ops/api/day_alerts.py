@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import date, datetime
 from functools import cached_property
+from itertools import chain
 from statistics import fmean
 from threading import Lock
 from typing import Any, Literal, cast
@@ -270,7 +271,7 @@ class _Judge:
             )
             # Revised data may have left no trace of the forecast but the message.
             said = filter(None, (its.get("warned_of") for its in _said(record)))
-            days = next(warnings, None) or list(map(date.fromisoformat, next(said, ())))
+            days = next(chain(warnings, (list(map(date.fromisoformat, s)) for s in said)), [])
         return next((each for each in days if each > day), days[0] if days else None)
 
     def _signals(self, row: Row, days: list[date]) -> Iterator[tuple[date, Signal]]:
