@@ -6,8 +6,7 @@ from typing import NamedTuple
 from hazefield.ops.api import bulletin_files
 from hazefield.ops.api.errors import AbsentError
 from hazefield.storage import copies, revisions
-from hazefield.workers.morning import Page
-from hazefield.workers.morning import page_of
+from hazefield.workers.morning import Page, page_of
 from hazefield.workers.pages import Pages
 from hazefield.workers.project import Project
 

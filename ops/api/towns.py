@@ -53,7 +53,7 @@ def towns_around(project: Project, frame: Frame) -> list[Town]:
     zone_of: dict[int, str] = {}
     outlines, points = (
         geography.outlines_of(project).on(frame),
-        shapely.STRtree(shapely.points(x, y)),
+        shapely.STRtree(np.asarray(shapely.points(x, y))),
     )
     for zone, shape in sorted(outlines.zones.items(), key=lambda pair: -pair[1].area):
         zone_of |= dict.fromkeys(points.query(shape, "intersects").tolist(), zone)

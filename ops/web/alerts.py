@@ -9,7 +9,7 @@ from hazefield.ops.api.alerts import public_alerts
 from hazefield.ops.api.day_alerts import DayAlerts, alerts_on
 from hazefield.ops.api.projects import Project
 from hazefield.ops.api.served import ServedProject
-from hazefield.ops.web.api import Day, Named, served_named
+from hazefield.ops.web.requests import Day, Named, served_named
 from hazefield.pipeline.alerts.episodes import Subject
 from hazefield.pipeline.alerts.faults import is_fault
 

@@ -10,8 +10,8 @@ from fastapi.responses import HTMLResponse
 from hazefield.ops.api.bulletin_pages import page_on
 from hazefield.ops.api.filed_reports import report_of
 from hazefield.ops.api.projects import Project
-from hazefield.ops.web.api import served_named
 from hazefield.ops.web.downloads import Revision, edition
+from hazefield.ops.web.requests import served_named
 
 # Their styles are inline. A project's own template may run no script, and fetch nothing.
 POLICY = (

@@ -9,7 +9,7 @@ from fastapi.responses import Response
 from hazefield.ops.api import published
 from hazefield.ops.api.projects import Project
 from hazefield.ops.exports import TABLE_WRITERS
-from hazefield.ops.web.api import Day, Named
+from hazefield.ops.web.requests import Day, Named
 from hazefield.pipeline.base.hashing import digest
 from hazefield.pipeline.compliance.periods import Period
 from hazefield.pipeline.products.published import read_maps

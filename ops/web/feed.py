@@ -11,7 +11,7 @@ from fastapi.responses import Response
 
 from hazefield.ops.api.feed import Entry, Feed, cap_of, feed_of
 from hazefield.ops.api.projects import Project
-from hazefield.ops.web.api import served_named
+from hazefield.ops.web.requests import served_named
 from hazefield.pipeline.alerts.cap import NAMESPACE
 from hazefield.pipeline.base.hashing import digest
 from hazefield.pipeline.language.phrasebook import one_line

@@ -135,13 +135,15 @@ def of_period(stored: StoredPeriod, settings: Settings, book: Phrasebook) -> lis
     is_whole = stored.summary.attributes["days_summarised"] == stored.period.length
 
     def layer(key: str, variable: str, unit: str, scale: Scale, note: str, **values: str) -> Legend:
-        words = (book.say(f"page.{key}.{part}", what=name, **values) for part in ("label", "title"))
+        words = (
+            book.say(f"page.{key}.{part}", None, what=name, **values) for part in ("label", "title")
+        )
         return _legend(variable, [*words, note], variable, unit, scale)
 
     def amount(value: float) -> str:
         return f"{book.number(value, 2)}\N{NO-BREAK SPACE}{UNIT}"
 
-    annual, note = limits and limits.annual, ""
+    annual, note = limits.annual if limits else None, ""
     if annual:
         key = "limit" if years == 1 and is_whole else "comparison"
         note = book.say(f"page.mean.{key}", amount=amount(annual.value), standard=standard)
@@ -158,14 +160,14 @@ def of_period(stored: StoredPeriod, settings: Settings, book: Phrasebook) -> lis
         over = above(book, settings, stored.period.last.year, counted.value)
         unit = book.say("page.days_over.unit")
         legends.append(layer("days_over", "days_over", unit, scale, note, above=over))
-        chance = "%", period_scales.percent_scale()
+        scale = period_scales.percent_scale()
         if limits.daily and "p_over_allowance" in fields:
             daily = limits.daily
             values = {"amount": amount(daily.value), "days": book.number(daily.allowance or 0)}
-            legends.append(layer("too_often", "p_over_allowance", *chance, standard, **values))
+            legends.append(layer("too_often", "p_over_allowance", "%", scale, standard, **values))
         if annual and "p_over_annual_limit" in fields:
             values = {"amount": amount(annual.value)}
-            legends.append(layer("too_high", "p_over_annual_limit", *chance, standard, **values))
+            legends.append(layer("too_high", "p_over_annual_limit", "%", scale, standard, **values))
     return [*legends, _spread(stored.summary, legends[0].title, book)]
 
 

@@ -94,7 +94,7 @@ def outlines_of(project: Project, frame: Frame) -> Outlines:
 def _middle(shape: BaseGeometry) -> Sequence[float]:
     largest = max(geography.simple_parts(shape), key=lambda part: part.area)
     radius = shapely.maximum_inscribed_circle(largest, largest.area**0.5 / 20)
-    return radius.coords[0]
+    return tuple(radius.coords[0])
 
 
 Town = tuple[str, float, float, float, float, int, str | None, Sequence[str]]

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from hazefield.ops.metrics import samples
-from hazefield.ops.web.documents import overview_of
+from hazefield.ops.web.contents import overview_of
 from support.drivers import Run, served
 from support.inbox import Inbox
 from support.workspace import Workspace, assert_same_products

@@ -14,7 +14,7 @@ from pyproj import CRS, Geod, Transformer
 from hazefield.ops.api.published import map_of
 from hazefield.ops.plots import backdrop, maps, scales
 from hazefield.ops.plots.style import rendered, styled
-from hazefield.ops.web.documents import outlines_of
+from hazefield.ops.web.scenery import outlines_of
 from hazefield.storage import documents
 from support import simulation
 from support.simulation import day
