@@ -44,6 +44,9 @@ def public_alerts(project: Project, open_or_on: date) -> list[dict[str, Any]]:
             shown = [
                 m for m in alert["messages"] if (m["waits_for"] or m["withheld"]) not in hidden
             ]
+            # The end of an alert that was never approved must not give it away.
+            if shown != alert["messages"] and all(m["event"] in ENDINGS for m in shown):
+                continue
             alert = alert | {"messages": shown}
         if alert["messages"] or alert["kind"] != "risk":
             found.append(alert)

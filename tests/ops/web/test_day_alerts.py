@@ -221,6 +221,9 @@ def test_the_end_of_a_rejected_alert_does_not_give_it_away(workspace, parameters
     assert recorded["state"] == "cleared"
     found = ask(workspace, 0, alert=recorded["id"])
     assert (found["alerts"], found["asked"]) == ([], None)
+    with served(workspace) as web:
+        listed = web.get("alerts", params={"date": day(0)}).json()
+    assert [alert for alert in listed if alert["kind"] == "risk"] == []
 
 
 def test_the_newest_day_has_a_lagging_pollutant_and_today_s_hours(workspace, parameters):

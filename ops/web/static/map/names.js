@@ -4,7 +4,7 @@ import { byId, patch, svg } from "../dom.js";
 import { boundsOf } from "../place.js";
 
 const PIXELS_PER_TOWN = 15_000, MOST_ZONES = 40, LEADING_TOWNS = 5, CITY = 200_000;
-const HEIGHT = 14, GAP = 6, PADDING = 3;
+const HEIGHT = 14, GAP = 8, PADDING = 3;
 const ruler = new OffscreenCanvas(1, 1).getContext("2d"), zonesOf = new WeakMap();
 
 const overlap = (a, b) => a[0] < b[2] && b[0] < a[2] && a[1] < b[3] && b[1] < a[3];
@@ -36,7 +36,7 @@ export function placeNames(camera, towns, outlines, chosen, markers) {
     if (!write(town.name, town === chosen || town.people >= CITY ? "city" : "town", corners, isForced)) return false;
     // A city's districts are listed as towns, and would cluster around it.
     taken.push([x - 14, y - 14, x + 14, y + 14]);
-    names.push(svg("circle", { cx: x.toFixed(1), cy: y.toFixed(1), r: 2 }));
+    if (!markers.some((marker) => overlap(dot, marker))) names.push(svg("circle", { cx: x.toFixed(1), cy: y.toFixed(1), r: 2 }));
     return true;
   }
 

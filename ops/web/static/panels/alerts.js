@@ -40,7 +40,7 @@ function item(alert, day, { view, shown, contents, answers }) {
   const hasOutline = Object.hasOwn(answers.scenery.value?.outlines.zones ?? {}, zone);
   const where = station ? stationName(marker ?? { station }) : (zone ?? (kind !== "health" && say("common.region")));
   const what = subject && threshold != null ? say(kind === "hourly" ? "alerts.hourly" : "alerts.what", { pollutant: subject.label, threshold }) : rule;
-  const isAhead = alert.stage === "warning" && figures?.forecast_mean != null, value = isAhead ? figures.forecast_mean : figures?.mean;
+  const isAhead = alert.stage === "warning" && figures?.forecast_mean != null;
   const onclick = ({ currentTarget }) => {
     amend({ alert: currentTarget.parentElement.open ? null : id });
     dispatchEvent(new Event("amended"));
@@ -55,8 +55,8 @@ function item(alert, day, { view, shown, contents, answers }) {
       { onclick },
       html("span", { class: "grade" }, say(`alerts.${grade}`)), " ",
       html("b", {}, where || what), " ",
-      value != null && figures.day >= day && html("span", { class: "figure" }, amount(value)), " ",
       html("small", {}, where && `${what}, `, standingOf(alert)),
+      figures?.day >= day && html("span", { class: "figure" }, isAhead ? `${say("map.forecast")}: ${amount(figures.forecast_mean)}` : briefly(alert)),
     ),
     table(null, [...(figures ? rowsOf(alert) : []), [say("alerts.rule"), rule]]),
     ended && ["open", "easing"].includes(state) && note(say("alerts.later", { day: longDay(ended) })),
@@ -64,6 +64,13 @@ function item(alert, day, { view, shown, contents, answers }) {
     messages.length && html("div", { class: "messages" }, note(say("alerts.messages")), messages.map((message, n) =>
       fold(n, [html("time", { datetime: message.day }, longDay(message.day)), `: ${message.title}`], html("p", {}, message.body)))),
   );
+}
+
+// A zone's mean may well be below the threshold that a part of it is above.
+function briefly({ station, figures: { mean, threshold, people_above, area_above_km2 } }) {
+  if (station || area_above_km2 == null) return amount(mean);
+  const extent = people_above == null ? say("alerts.km2", { area: number(area_above_km2) }) : say("alerts.persons", { count: people_above });
+  return say("alerts.briefly", { mean: amount(mean), extent, threshold });
 }
 
 function rowsOf({ station, forecast_date, figures }) {
