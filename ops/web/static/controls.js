@@ -8,7 +8,7 @@ import { periodName, say } from "./words.js";
 
 const TYPING_MS = 500;
 const field = byId("date");
-let fieldDay, typing, periodOwner;
+let fieldDay, typing, periodOwner, entries = 0;
 
 export function showControls({ contents, view, shown, layer }) {
   showHeader(contents, view);
@@ -55,7 +55,7 @@ function showDay({ date, days, period }) {
 
 function takeDay() {
   clearTimeout(typing);
-  if (field.value && field.value !== fieldDay) go(addressOf({ date: (fieldDay = field.value) }), "day");
+  if (field.value && field.value !== fieldDay) go(addressOf({ date: (fieldDay = field.value) }), `day ${entries}`);
 }
 
 // Each digit makes another date, and a year passes through 0002, 0020 and 0200.
@@ -63,11 +63,15 @@ field.oninput = () => {
   clearTimeout(typing);
   if (field.value >= "1000") typing = setTimeout(takeDay, TYPING_MS);
 };
-field.onkeydown = ({ key }) => key === "Enter" && takeDay();
-field.onblur = () => {
+
+function finishDay() {
   takeDay();
+  entries++;
   if (!field.value && isDay(fieldDay)) field.value = fieldDay;
-};
+}
+
+field.onblur = finishDay;
+field.addEventListener("keydown", ({ key }) => key === "Enter" && finishDay());
 
 // The index has no periods, and offers those of the first pollutant that has any.
 function showPeriods({ subject, pollutants, isIndex, period = "" }) {

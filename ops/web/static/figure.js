@@ -2,6 +2,7 @@
 
 import { addressOf, NO_PLACE } from "./address.js";
 import { byId, html, patch, set, svg, swatch, withCode } from "./dom.js";
+import { within } from "./map/camera.js";
 import { SHAPES } from "./map/markers.js";
 import { zoneRow } from "./panels/zones.js";
 import { project } from "./server.js";
@@ -79,21 +80,26 @@ export function valueOf(layer, values, layers) {
     return `${layer.names[value - 1]}${aqi}, ${say("place.decided", { pollutant: worst })}`;
   }
   if (layer.names.length) return layer.names[value - 1];
-  if (layer.unit === "%") return percent(value);
+  // A model is never certain, although its figure may be rounded to that.
+  if (layer.unit === "%") return percent(within(value, 0.001, 0.999));
+  if (layer.name === "uncertainty") return say("uncertainty.value", { amount: amount(value) });
   if (layer.unit !== UNIT) return `${number(value)} ${layer.unit}${range("interval_90", layer.variable, 0)}`;
   return `${amount(value)}${range("interval", layer.variable)}`;
 }
 
 function readout({ view, shown, layer, place, answers }) {
   if (!place) return html("p", { class: "hint" }, say("map.hint"));
-  const { marker } = place, measured = marker?.reading.value;
+  const { reading, measured = {} } = place.marker ?? {};
+  const own = reading?.value != null
+    ? `${amount(reading.value)}, ${say(`state.${reading.state}`)}`
+    : layer.variable in measured && valueOf(layer, measured);
   return [
     html(
       "p",
       {},
       place.name && [html("b", {}, place.name), " "],
       html("span", { class: "value" }, place.problem ?? (place.zone ? ofZone(view, shown, place, answers.report) : ofCell(view, shown, layer, answers.cells))),
-      measured != null && [" ", html("span", { class: "value" }, `${say("place.measured")}: ${amount(measured)}, ${say(`state.${marker.reading.state}`)}`)],
+      own && [" ", html("span", { class: "value" }, `${say("place.measured")}: ${own}`)],
     ),
     html("a", { href: addressOf(NO_PLACE), "aria-label": say("close"), class: "close", onclick: () => byId("map").focus() }, "×"),
   ];
@@ -104,7 +110,7 @@ function ofCell({ subject }, { layers }, layer, cells) {
   const values = cells.value[subject.name]?.values;
   if (!values) return say("place.off_map");
   const far = values.extrapolated ? `, ${say("state.extrapolated")}` : "";
-  return `${layer.variable === "concentration" ? say("place.map") : layer.label}: ${valueOf(layer, values, layers)}${far}`;
+  return `${["concentration", "days_over"].includes(layer.variable) ? say("place.map") : layer.label}: ${valueOf(layer, values, layers)}${far}`;
 }
 
 function ofZone(view, shown, { zone }, report) {

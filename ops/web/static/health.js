@@ -1,7 +1,7 @@
 // The verdict on the service. One that cannot be renewed is withdrawn.
 
 import { byId, html, patch, set, withCode } from "./dom.js";
-import { more, note } from "./panels/parts.js";
+import { longList, note } from "./panels/parts.js";
 import { get, urlOf } from "./server.js";
 import { moment, say } from "./words.js";
 
@@ -26,8 +26,7 @@ export async function renewHealth() {
   patch(
     byId("health"),
     html("h2", {}, verdict),
-    items.slice(0, ITEMS_SHOWN),
-    more(items.slice(ITEMS_SHOWN)),
+    longList("more-findings", items, ITEMS_SHOWN, (some) => some),
     html("a", { href: byId("verdict").getAttribute("href"), hreflang: "en" }, say("health.operator")),
   );
   return Boolean(health) && !faults.some(({ cause }) => cause === "database");

@@ -13,17 +13,19 @@ import { placeAddress, viewOf } from "./view.js";
 
 // For so long the last view stands, whole, so that stepping through days does not flicker.
 const GRACE_MS = 200;
+const MAP_FIRST_MS = 1500, REVISING_MS = 10_000;
 const [details, pictures, scenery, towns, report, alerts, cells, series] = Array.from({ length: 8 }, () => new Answer(update));
 const answers = { details, pictures, scenery, towns, report, alerts, cells, series };
 // The server knows the other spellings of a pollutant's name.
 amend({ pollutant: document.body.dataset.pollutant });
-let contents, edition = 0, polls = 0, graceEnds = 0, toReveal;
+let contents, edition = 0, polls = 0, askedAt, toReveal;
 
 export function renew(newContents) {
   if (newContents) [contents, edition] = [newContents, edition + 1];
   polls++;
   for (const answer of Object.values(answers)) answer.forgetFailure();
-  update();
+  if (askedAt == null) navigated();
+  else update();
 }
 
 export function fail(error) {
@@ -46,7 +48,8 @@ function update() {
   pictures.ask(shown && `${mapUrl} ${layer.name} ${shown.version}`, 0, () => loadPictures(view, layer, shown));
 
   // The map comes first: the server would share its time among all these.
-  const isDrawn = Boolean(pictures.value || pictures.error), afterMap = (load) => isDrawn && load;
+  const waited = performance.now() - askedAt;
+  const afterMap = (load) => (waited > MAP_FIRST_MS || !(details.isAwaited || pictures.isAwaited)) && load;
   if (shown) {
     const frame = JSON.stringify(shown.frame);
     scenery.ask(frame, edition, afterMap(() => loadScenery(view)));
@@ -63,8 +66,8 @@ function update() {
   const state = { contents, view, shown, layer, place, answers };
   showControls(state);
   const isAwaited = [details, pictures, report, alerts, cells].some((answer) => answer.isAwaited);
-  if (isAwaited && performance.now() < graceEnds) return;
-  const cell = cells.value?.[view.subject.name];
+  if (isAwaited && waited < GRACE_MS) return;
+  const cell = cells.isAwaited ? undefined : (cells.value?.[view.subject.name] ?? null);
   map.show({ shown, layer, pictures: pictures.value, scenery: scenery.value, towns: towns.value, place, cell, zoom: view.zoom });
   showFigure({ ...state, error: details.error ?? pictures.error });
   if (toReveal && !details.isAwaited) reveal(place);
@@ -75,9 +78,10 @@ function update() {
 async function loadPictures(view, layer, { version }) {
   const [field, extrapolated] = await Promise.all([layer.name, "extrapolated"].map((name) => picture(view.urlOf(`/layers/${name}.png`))));
   if (field.version === version && extrapolated.version === version) return { field: field.image, extrapolated: extrapolated.image };
-  // The map was revised between the two requests.
-  dispatchEvent(new Event("outdated"));
-  throw new Error();
+  // The map was revised between the requests. Its new details will ask for other pictures.
+  edition++;
+  update();
+  return new Promise((_, reject) => setTimeout(reject, REVISING_MS, new Error()));
 }
 
 async function loadScenery(view) {
@@ -98,14 +102,14 @@ function reveal(place) {
 }
 
 function navigated() {
-  graceEnds = performance.now() + GRACE_MS;
-  setTimeout(update, GRACE_MS + 5);
+  askedAt = performance.now();
+  for (const wait of [GRACE_MS, MAP_FIRST_MS]) setTimeout(update, wait + 5);
   update();
 }
 
 addEventListener("navigated", navigated);
 addEventListener("popstate", navigated);
-addEventListener("amended", () => setTimeout(update));
+document.addEventListener("toggle", update, { capture: true });
 
 addEventListener("found", ({ detail }) => {
   toReveal = "closely";
@@ -136,6 +140,9 @@ document.addEventListener("click", (event) => {
   const link = event.target.closest("a[href^='?']");
   if (!link || link.dataset.project || event.ctrlKey || event.metaKey || event.shiftKey || event.altKey) return;
   event.preventDefault();
-  if (link.dataset.reveal) toReveal = link.dataset.reveal;
+  if (link.dataset.reveal) {
+    toReveal = link.dataset.reveal;
+    byId("map").focus({ preventScroll: true });
+  }
   go(link.getAttribute("href"));
 });

@@ -3,6 +3,8 @@
 import { byId } from "../dom.js";
 
 const MARGIN = 1.04, NARROWEST_KM = 10, LEAST_MOST_ZOOM = 8;
+// The landscape is known at least so far beyond the cells.
+const AROUND_KM = 100;
 export const within = (value, low, high) => Math.min(Math.max(value, low), high);
 
 export class Camera {
@@ -38,7 +40,9 @@ export class Camera {
   }
 
   look(zoom, x, y) {
-    [this.zoom, this.x, this.y] = [within(zoom, 1, this.mostZoom), within(x, 0, this.columns), within(y, 0, this.rows)];
+    const size = Math.max(this.columns, this.rows), reach = size / 2 + Math.max(AROUND_KM / this.cellKm, size / 4);
+    const kept = (value, middle) => within(value, middle - reach, middle + reach);
+    [this.zoom, this.x, this.y] = [within(zoom, 1, this.mostZoom), kept(x, this.columns / 2), kept(y, this.rows / 2)];
   }
 
   showWhole() {

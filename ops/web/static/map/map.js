@@ -36,8 +36,8 @@ export function show({ shown, layer, pictures, scenery, towns, place, cell, zoom
   if (isNew("scenery", scenery)) drawScenery(scenery);
   if (isNew("zone", place?.rings)) for (const id of ["chosen-zone", "chosen-zone-halo"]) set(byId(id), { d: pathOf(place?.rings) });
   if (isNew("zoom", zoom)) camera.text = zoom;
-  // While keys are ahead of the server, the cursor is theirs.
-  if (!picking && isNew("cursor", place?.key, cell)) cursor = cell;
+  // The cursor stays while the keys are ahead of the server, or the cell is still undefined.
+  if (!picking && cell !== undefined) cursor = cell;
   Object.assign(drawn, { towns, place });
   draw();
 }
@@ -172,6 +172,7 @@ onGestures(element, {
     if (!drawn.pictures?.[0]) return;
     const station = stationAt(point, camera, isTouch ? TOUCH_PIXELS : 0), { x, y } = camera.toMap(point);
     if (station) listener.pickedStation(station);
+    else if (x < 0 || x >= camera.columns || y < 0 || y >= camera.rows) listener.cleared();
     else listener.pickedCell(Math.floor(x), Math.floor(y));
   },
 });

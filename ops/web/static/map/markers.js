@@ -53,8 +53,8 @@ export function drawMarkers(shown, layer) {
 
 // Returns the boxes that they take on the screen.
 export function placeMarkers(camera) {
-  const room = Math.sqrt((camera.columns * camera.rows) / drawn.length) * camera.scale;
-  size = within(room / 60, 0.45, 1.2);
+  const count = drawn.filter(({ state }) => SHAPES[state] !== DOT).length;
+  size = within((Math.sqrt((camera.columns * camera.rows) / count) * camera.scale) / 55, 0.5, 1.2);
   const boxes = [];
   for (const { station, state, element } of drawn) {
     const { x, y } = camera.toScreen(station), radius = 5 * size;

@@ -4,17 +4,16 @@ import { addressOf, amend } from "../address.js";
 import { html } from "../dom.js";
 import { placeAddress } from "../view.js";
 import { amount, interval, longDay, number, say, shortDay, stationName } from "../words.js";
-import { fold, heading, more, note, table } from "./parts.js";
+import { fold, heading, longList, note, table } from "./parts.js";
 
 const ALERTS_SHOWN = 4;
 
 export function alertsPanel({ day, is_newest, open_now, alerts, asked }, state) {
-  const items = alerts.map((alert) => item(alert, day, state)), rest = items.slice(ALERTS_SHOWN);
+  const items = (some) => some.map((alert) => item(alert, day, state));
   return [
     heading(say("alerts.title", { day: longDay(day) })),
-    !items.length && html("p", {}, say(is_newest ? "alerts.none_now" : "alerts.none")),
-    items.slice(0, ALERTS_SHOWN),
-    more(rest, rest, rest.some(({ open }) => open)),
+    !alerts.length && html("p", {}, say(is_newest ? "alerts.none_now" : "alerts.none")),
+    longList("more-alerts", alerts, ALERTS_SHOWN, items, ({ id }) => id === state.view.alert),
     asked && [html("h3", {}, say("alerts.asked")), item(asked, asked.figures?.day ?? asked.since, state)],
     !is_newest && open_now > 0 && note(html("a", { href: addressOf({ date: null, alert: null }) }, say("alerts.now", { count: open_now }))),
   ];
@@ -41,10 +40,7 @@ function item(alert, day, { view, shown, contents, answers }) {
   const where = station ? stationName(marker ?? { station }) : (zone ?? (kind !== "health" && say("common.region")));
   const what = subject && threshold != null ? say(kind === "hourly" ? "alerts.hourly" : "alerts.what", { pollutant: subject.label, threshold }) : rule;
   const isAhead = alert.stage === "warning" && figures?.forecast_mean != null;
-  const onclick = ({ currentTarget }) => {
-    amend({ alert: currentTarget.parentElement.open ? null : id });
-    dispatchEvent(new Event("amended"));
-  };
+  const onclick = ({ currentTarget }) => amend({ alert: currentTarget.parentElement.open ? null : id });
   const pollutant = contents.subjects.length > 1 ? subject?.name : null;
   const date = isAhead && view.days.includes(alert.forecast_date) ? alert.forecast_date : day;
   return html(

@@ -3,7 +3,7 @@
 import { byId, html, patch, set } from "../dom.js";
 import { say } from "../words.js";
 
-const ROWS_SHOWN = 6;
+const ROWS_SHOWN = 6, MOST_MADE_AHEAD = 100;
 let lostFocus;
 
 export const note = (...text) => html("p", { class: "note" }, text);
@@ -11,8 +11,18 @@ export const heading = (text) => html("h2", {}, text);
 export const fold = (key, summary, content, open = false) =>
   html("details", { "data-key": key, open }, html("summary", {}, summary), content);
 
-export const more = (items, content = items, open = false) =>
-  items.length && html("details", { class: "more", "data-key": "more", open }, html("summary", {}, say("common.more", { count: items.length })), content);
+// A very long list is made only while it is unfolded.
+function more(id, items, render, open = false) {
+  const isMade = open || items.length <= MOST_MADE_AHEAD || byId(id)?.open;
+  const summary = html("summary", {}, say("common.more", { count: items.length }));
+  return items.length && html("details", { id, class: "more", "data-key": id, open }, summary, isMade && render(items));
+}
+
+// The first few, and the rest behind a fold.
+export function longList(id, items, count, render, isWanted = () => false) {
+  const shown = items.length > count + 1 ? count : items.length, rest = items.slice(shown);
+  return [render(items.slice(0, shown)), more(id, rest, render, rest.some(isWanted))];
+}
 
 // The mark says without colour that a figure is over its limit.
 export const marked = (text, isOver) => (isOver ? html("span", { class: "bad" }, `▲\u00a0${text}`) : text);
@@ -24,10 +34,7 @@ export function table(header, rows) {
   return html("table", {}, head, html("tbody", {}, body));
 }
 
-export function longTable(header, rows) {
-  const shown = rows.length > ROWS_SHOWN + 2 ? ROWS_SHOWN : rows.length, rest = rows.slice(shown);
-  return [table(header, rows.slice(0, shown)), more(rest, table(header, rest))];
-}
+export const longTable = (id, header, items, rowOf) => longList(id, items, ROWS_SHOWN, (some) => table(header, some.map(rowOf)));
 
 // While its answer is awaited, a panel hides what it has. It keeps its size and what is unfolded.
 export function showPanel(id, answer, content) {

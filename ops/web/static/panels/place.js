@@ -73,7 +73,8 @@ function readingOf(label, reading) {
 function yearOf({ view, shown, place, answers: { series, cells } }) {
   if (series.error) return html("p", { class: "bad" }, `${say("problem.part_failed")} ${series.error.message}`);
   if (!series.value) return series.isAwaited && html("p", { class: "chart note" }, say("loading"));
-  const days = series.value, { label, threshold } = chartedPollutant(view, cells.value, shown);
+  const first = series.value.findIndex(({ mean, reading }) => (mean ?? reading?.value) != null);
+  const days = series.value.slice(Math.max(first, 0)), { label, threshold } = chartedPollutant(view, cells.value, shown);
   const title = say("place.chart", { what: label, first: longDay(days[0].date), last: longDay(days.at(-1).date) });
   const rejected = days.filter(({ reading }) => reading?.state === "rejected").toReversed().map(({ date, reading }) => {
     const day = view.days.includes(date) ? html("a", { href: addressOf({ date }) }, longDay(date)) : longDay(date);

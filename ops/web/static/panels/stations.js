@@ -3,7 +3,7 @@
 import { html } from "../dom.js";
 import { placeAddress } from "../view.js";
 import { amount, canSay, longDay, number, say, stationName, UNIT } from "../words.js";
-import { fold, heading, marked, more, note, table } from "./parts.js";
+import { heading, longList, longTable, marked, note } from "./parts.js";
 
 const REJECTED_SHOWN = 5;
 
@@ -31,10 +31,9 @@ export function stationsPanel({ view, shown }) {
     html("p", {}, say("stations.count", { count, total: shown.stations.length })),
     rejected.length && [
       html("h3", {}, say("place.rejected", { count: rejected.length })),
-      rejected.slice(0, REJECTED_SHOWN),
-      more(rejected.slice(REJECTED_SHOWN)),
+      longList("more-rejected", rejected, REJECTED_SHOWN, (some) => some),
     ],
-    count && fold("all", say("stations.all"), readingsTable(shown.stations, view)),
+    count && [html("h3", {}, say("stations.all")), readingsTable(shown.stations, view)],
   ];
 }
 
@@ -45,11 +44,13 @@ function readingsTable(stations, view) {
     reading.state !== "used" && html("small", {}, say(`state.${reading.state}`)),
   ]);
   const rows = stations.map((marker) => ({ marker, readings: new Map(readingsOf(marker, view)) })).filter(({ readings }) => readings.size);
-  const worst = ({ readings }) => Math.max(...[...readings].map(([{ threshold }, reading]) => valueOf(reading) / threshold));
+  const worst = ({ readings }) => Math.max(...[...readings].map(([{ threshold }, reading]) => (reading.state === "rejected" ? 0 : valueOf(reading) / threshold)));
   return [
-    table(
+    longTable(
+      "more-readings",
       [say("stations.station"), ...pollutants.map(({ label }) => label)],
-      rows.sort((a, b) => worst(b) - worst(a)).map(({ marker, readings }) => [stationLink(marker), ...pollutants.map((each) => cell(readings.get(each), each.threshold))]),
+      rows.sort((a, b) => worst(b) - worst(a)),
+      ({ marker, readings }) => [stationLink(marker), ...pollutants.map((each) => cell(readings.get(each), each.threshold))],
     ),
     note(UNIT),
   ];

@@ -28,10 +28,10 @@ export function yearPanel(report, state) {
 function daysOver({ day, days_over, days_above, days_allowed, allowance, secondary }, { shown }) {
   const markers = new Map(shown.stations.map((marker) => [marker.station, marker]));
   const markerOf = (station) => markers.get(station) ?? { station };
-  const rows = days_over.map(([station, count]) => [stationLink(markerOf(station)), marked(number(count), days_allowed && count > allowance)]);
+  const rowOf = ([station, count]) => [stationLink(markerOf(station)), marked(number(count), days_allowed && count > allowance)];
   return [
     html("p", {}, say("year.days", { above: days_above, day: longDay(day) })),
-    rows.length ? longTable(null, rows) : html("p", {}, say("year.none")),
+    days_over.length ? longTable("more-days", null, days_over, rowOf) : html("p", {}, say("year.none")),
     days_allowed && note(days_allowed),
     secondary.length && note(say("year.secondary", { stations: listed(secondary.map(markerOf).map(stationName), MOST_SECONDARY) })),
   ];

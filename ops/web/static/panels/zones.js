@@ -25,13 +25,13 @@ export function zonesPanel(report, state) {
 function ofPollutant({ zones, zones_above }, { view, shown }, nameOf) {
   const { threshold } = view.subject, ahead = LEADS.filter((lead) => zones[0][`${lead}_date`]);
   const mean = (value) => marked(number(value, 1), value > threshold);
-  const rows = zones.toSorted((a, b) => b.mean - a.mean).map((zone) =>
-    [nameOf(zone.zone), mean(zone.mean), percent(Math.min(zone.area_above_km2 / zone.area_km2, 1)), ...ahead.map((lead) => mean(zone[`${lead}_mean`]))]);
+  const rowOf = (zone) =>
+    [nameOf(zone.zone), mean(zone.mean), percent(Math.min(zone.area_above_km2 / zone.area_km2, 1)), ...ahead.map((lead) => mean(zone[`${lead}_mean`]))];
   const header = [say("zones.zone"), UNIT, say("zones.area", { threshold: zones[0].threshold }), ...ahead.map((lead) => shortDay(zones[0][`${lead}_date`]))];
   const codes = new Set(zones.flatMap((zone) => (zone.missing_stations ?? "").split(";")));
   const missing = shown.stations.filter(({ station }) => codes.has(station)).map(stationName);
   return [
-    longTable(header, rows),
+    longTable("more-zones", header, zones.toSorted((a, b) => b.mean - a.mean), rowOf),
     note([say("zones.note", { above: zones_above }), say("zones.marked", { threshold }), ahead.length && say("zones.ahead")].filter(Boolean).join(" ")),
     missing.length && note(say("zones.missing", { stations: listed(missing, MOST_MISSING) })),
   ];
@@ -40,10 +40,12 @@ function ofPollutant({ zones, zones_above }, { view, shown }, nameOf) {
 function ofIndex({ zones }, { view: { pollutants }, shown }, nameOf) {
   const { names, colours } = shown.layers[0], bandOf = (zone) => names.indexOf(bandName(shown.attributes.index_scheme, zone.index_band));
   const worst = (zone) => Math.max(...pollutants.map(({ name, threshold }) => (zone[`${name}_mean`] ?? 0) / threshold));
-  const rows = zones.toSorted((a, b) => bandOf(b) - bandOf(a) || worst(b) - worst(a)).map((zone) => [
+  const rowOf = (zone) => [
     [nameOf(zone.zone), html("small", { class: "band" }, swatch(colours[bandOf(zone)]), names[bandOf(zone)])],
     ...pollutants.map(({ name, threshold }) => marked(number(zone[`${name}_mean`], 1), zone[`${name}_mean`] > threshold)),
-  ]);
+  ];
+  const header = [say("zones.zone"), ...pollutants.map(({ label }) => label)];
+  const worstFirst = zones.toSorted((a, b) => bandOf(b) - bandOf(a) || worst(b) - worst(a));
   const thresholds = listed(pollutants.map(({ label, threshold }) => `${label} ${exact(threshold)}`));
-  return [longTable([say("zones.zone"), ...pollutants.map(({ label }) => label)], rows), note(say("zones.index_note", { thresholds }))];
+  return [longTable("more-zones", header, worstFirst, rowOf), note(say("zones.index_note", { thresholds }))];
 }
