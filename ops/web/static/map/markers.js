@@ -12,7 +12,7 @@ export const SHAPES = {
   waiting: "M-4-4H4V4H-4z",
   rejected: "M-5.5-3.5-3.5-5.5 0-2 3.5-5.5 5.5-3.5 2 0 5.5 3.5 3.5 5.5 0 2-3.5 5.5-5.5 3.5-2 0z",
   silent: DOT,
-  few: DOT,
+  sparse: DOT,
 };
 let drawn = [], size = 1;
 
@@ -22,7 +22,7 @@ function lookOf({ reading, readings, measured }, layer, shown) {
   if ("period" in shown.attributes) {
     const value = measured[layer.variable];
     const text = value != null && (layer.unit === UNIT ? amount(value) : `${number(value)} ${layer.unit}`);
-    return { state: "concentration" in measured ? "station" : "few", value, text };
+    return { state: "concentration" in measured ? "station" : "sparse", value, text };
   }
   if (layer.names.length) {
     const states = Object.values(readings).map(({ state }) => state);

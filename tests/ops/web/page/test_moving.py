@@ -25,7 +25,8 @@ def test_the_map_has_a_landscape_and_names(visit, site):
             const boxes = [...document.querySelectorAll('#names text')].map((e) => e.getBBox());
             const meet = (a, b) => a.x < b.x + b.width && b.x < a.x + a.width
                 && Math.abs(a.y - b.y) < a.height;
-            return boxes.length > 20 && boxes.every((a) => boxes.every((b) => a === b || !meet(a, b)));
+            const isClear = (a) => boxes.every((b) => a === b || !meet(a, b));
+            return boxes.length > 20 && boxes.every(isClear);
         }"""
     )
 
@@ -96,7 +97,9 @@ def test_a_tap_on_a_phone_has_its_value_the_legend_and_the_date_in_view(visit, s
 def test_rejected_readings_are_listed_for_a_finger_and_for_keys(visit, site):
     page = visit(site, f"?date={day(10)}", phone=True)
     listed = page.locator("#stations .finding")
-    expect(listed).to_have_text(["Savona (SV1) PM10 9,999.0 µg/m³. Impossible value: outside -10 to 5000"])
+    expect(listed).to_have_text(
+        ["Savona (SV1) PM10 9,999.0 µg/m³. Impossible value: outside -10 to 5000"]
+    )
     listed.get_by_role("link").tap()
     expect(page.locator("#readout")).to_contain_text("Savona (SV1)")
     assert is_on_the_map(page, "[data-station=SV1]")

@@ -110,7 +110,9 @@ def test_the_address_is_the_view_also_in_another_project(visit, site):
     page = visit(site, f"{VALLEY}&date={day(20)}&layer=uncertainty")
     page.get_by_label("Day", exact=True).fill(str(day(14)))
     shows(page, 14).get_by_role("link", name="test").click()
-    expect(shows(page, 14).locator("#title")).to_contain_text("PM10, daily mean: standard deviation")
+    expect(shows(page, 14).locator("#title")).to_contain_text(
+        "PM10, daily mean: standard deviation"
+    )
 
 
 def test_an_address_of_the_first_release_shows_what_it_did(visit, site, shown):
@@ -120,9 +122,7 @@ def test_an_address_of_the_first_release_shows_what_it_did(visit, site, shown):
     expect(page.locator("#title")).to_contain_text("chance of being above the EU daily limit of 50")
     expect(page.locator("#place h2")).to_have_text("S03")
     expect(page.locator(".alert[open] > summary")).to_contain_text(ODD_ZONE)
-    middle = page.evaluate(
-        "new DOMPoint(8, 9).matrixTransform(document.querySelector('#field').getScreenCTM()).toJSON()"
-    )
+    middle = page.evaluate("new DOMPoint(8, 9).matrixTransform(field.getScreenCTM()).toJSON()")
     assert (middle["x"], middle["y"]) == pytest.approx(middle_of(page.locator("#map")), abs=1)
     assert parameters_of(page)["zoom"] == "2,8,9"
 
@@ -174,7 +174,9 @@ def test_an_alert_has_the_figures_of_the_day_shown_and_dated_messages(visit, sit
         expect(alert.locator("table")).to_contain_text(f"{row['mean']:.1f}")
         expect(alert.locator("table")).to_contain_text(f"{row['area_above_km2']:,.0f} km²")
         page.get_by_label("Later day").click()
-    expect(alert.locator(".messages time").first).to_have_text("16 March 2021")
+    (recorded,) = (a for a in coast.json("alerts") if a["id"] == parameters_of(page)["alert"])
+    dates = [each.get_attribute("datetime") for each in alert.locator(".messages time").all()]
+    assert dates == [message["day"] for message in recorded["messages"]] != []
     expect(alert.locator(".messages details p").first).to_be_hidden()
 
 
