@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
-from typing import Annotated
+from typing import Annotated, cast
 
 from fastapi import Depends, Path, Request
 
@@ -93,8 +93,8 @@ def in_period(request: Request, named: Named, period: str) -> None:
 
 
 def _shown(request: Request) -> Shown:
-    shown: Shown = request.state.shown
-    return shown
+    # It is also called for a request that is then refused, whose day has given no map.
+    return cast(Shown, getattr(request.state, "shown", None))
 
 
 TheMap = Annotated[Shown, Depends(_shown)]

@@ -15,7 +15,7 @@ READERS = 20
 
 
 def italy(folder):
-    """the page on three years of Italy at 10 km, from a server that has just started"""
+    """the page on a year of Italy at 1 km, from a server that has just started"""
     if not (data := shared_data("italy_2018_2020")):
         return
     workspace, rows = italy_workspace(folder, data, 10, forecast={"days": 0})

@@ -36,7 +36,7 @@ def test_the_installed_package_runs_its_demo_outside_the_checkout(tmp_path):
         )
 
     assert str(target) in run("-c", "import hazefield.ops.demo as m; print(m.__file__)")
-    for name in ("web/page.html", "web/static/map.js", "reports/report.html", "starter.toml"):
+    for name in ("web/page.html", "web/static/map/map.js", "reports/report.html", "starter.toml"):
         assert (target / "hazefield" / "ops" / name).exists()
     assert "SIMULATED" in run("-m", "hazefield", "demo")
     maps = sorted((tmp_path / "hazefield-demo/data/products/pm10/daily").rglob("*.nc"))

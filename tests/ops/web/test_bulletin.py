@@ -25,7 +25,7 @@ def test_it_fits_a_phone_and_two_sheets_and_asks_for_nothing(server):
     with chromium() as browser:
         page, asked, faults = browser.new_page(viewport={"width": 320, "height": 640}), [], []
         page.goto(server)
-        link = page.get_by_role("link", name="This day’s bulletin").get_attribute("href")
+        link = page.get_by_role("link", name="The bulletin of").get_attribute("href")
         page.close()
         page = browser.new_page(viewport={"width": 320, "height": 640})
         page.on("request", lambda request: asked.append(request.url))
