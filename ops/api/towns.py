@@ -18,7 +18,7 @@ from hazefield.pipeline.spatial.projection import project as to_metres
 
 MOST_TOWNS = 60_000
 LEAST_PEOPLE_OFF_THE_MAP = 30_000
-# Only cities have English names.
+# A smaller town is too easily taken for a station of its neighbour.
 LEAST_PEOPLE_RENAMED, NEAR_M = 100_000, 15_000
 # Shorter ones are mostly airports' codes.
 LEAST_LETTERS = 4
@@ -51,10 +51,8 @@ def towns_around(project: Project, frame: Frame) -> list[Town]:
     towns, x, y = towns[kept], x[kept], y[kept]
 
     zone_of: dict[int, str] = {}
-    outlines, points = (
-        geography.outlines_of(project).on(frame),
-        shapely.STRtree(np.asarray(shapely.points(x, y))),
-    )
+    outlines = geography.outlines_of(project).on(frame)
+    points = shapely.STRtree(np.asarray(shapely.points(x, y)))
     for zone, shape in sorted(outlines.zones.items(), key=lambda pair: -pair[1].area):
         zone_of |= dict.fromkeys(points.query(shape, "intersects").tolist(), zone)
 
@@ -68,6 +66,8 @@ def towns_around(project: Project, frame: Frame) -> list[Town]:
             is_near = np.hypot(stations_x - x[number], stations_y - y[number]) < NEAR_M
             nearby = (rows[n].name or rows[n].station for n in np.flatnonzero(is_near))
             name, *others = local_first([name, *others], [zone_name or "", *nearby])
+        elif zone_name and zone_name in others:
+            name, *others = local_first([name, *others], [zone_name])
         at = towns.lon[number], towns.lat[number], x[number], y[number]
         found.append(Town(name, *at, int(towns.people[number]), zone_name, others))
     return found

@@ -59,16 +59,17 @@ export async function loadCells(view, { point }) {
   return Object.fromEntries(names.map((name, n) => [name, Object.keys(found[n]?.values ?? {}).length ? found[n] : null]));
 }
 
-// On the index it is the pollutant that decides the band there.
-export function chartedPollutant(view, cells, shown) {
+// On the index it is the pollutant that decides the band there, unless a station measures only others.
+export function chartedPollutant(view, { marker }, cells, shown) {
   if (!view.isIndex) return view.subject;
   const worst = shown.attributes.pollutants.split(" ")[cells.index?.values.worst_pollutant - 1];
-  return view.pollutants.find(({ name }) => name === worst) ?? view.pollutants[0];
+  const measured = view.pollutants.filter(({ name }) => marker?.readings[name]), choices = measured.length ? measured : view.pollutants;
+  return choices.find(({ name }) => name === worst) ?? choices[0];
 }
 
 export function seriesUrl(view, place, cells, shown) {
   if (!cells || !shown) return null;
-  const pollutant = chartedPollutant(view, cells, shown).name, cell = cells[pollutant];
+  const pollutant = chartedPollutant(view, place, cells, shown).name, cell = cells[pollutant];
   if (!cell && !place.marker) return null;
   const where = place.marker ? { station: place.marker.station } : { lon: cell.lon, lat: cell.lat };
   const year = view.date.slice(0, 4), isRecent = new Date(view.newest) - new Date(view.date) < RECENT * 86_400_000;

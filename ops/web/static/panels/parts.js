@@ -25,7 +25,7 @@ export function longList(id, items, count, render, isWanted = () => false) {
 }
 
 // The mark says without colour that a figure is over its limit.
-export const marked = (text, isOver) => (isOver ? html("span", { class: "bad" }, `▲\u00a0${text}`) : text);
+export const marked = (text, isOver) => (isOver ? html("span", { class: "bad" }, html("span", { class: "mark" }, "▲"), text) : text);
 
 // Each row's first cell names it.
 export function table(header, rows) {
@@ -34,7 +34,8 @@ export function table(header, rows) {
   return html("table", {}, head, html("tbody", {}, body));
 }
 
-export const longTable = (id, header, items, rowOf) => longList(id, items, ROWS_SHOWN, (some) => table(header, some.map(rowOf)));
+export const longTable = (id, header, items, rowOf) =>
+  longList(id, items, ROWS_SHOWN, (some) => html("div", { class: "rows" }, table(header, some.map(rowOf))));
 
 // While its answer is awaited, a panel hides what it has. It keeps its size and what is unfolded.
 export function showPanel(id, answer, content) {

@@ -30,10 +30,11 @@ function ofZone({ view, shown, place, answers }) {
     return table(null, [[say("index.label"), bandName(shown.attributes.index_scheme, row.index_band)], ...means]);
   }
   const { threshold, people_above, area_above_km2, risk } = row;
+  const range = (name) => html("small", {}, say("place.interval", { interval: interval(row[`${name}_lower`], row[`${name}_upper`], 0) }));
   return table(null, [
     [say("place.zone_mean"), withInterval(row.mean, row.mean_lower, row.mean_upper, view.subject.threshold)],
-    people_above != null && [say("alerts.people", { threshold }), number(people_above)],
-    area_above_km2 != null && [say("alerts.area", { threshold }), `${number(area_above_km2)} km²`],
+    people_above != null && [say("alerts.people", { threshold }), [number(people_above), range("people_above")]],
+    area_above_km2 != null && [say("alerts.area", { threshold }), [`${number(area_above_km2)} km²`, range("area_above_km2")]],
     risk != null && [say("place.zone_risk", { threshold }), percent(risk)],
   ].filter(Boolean));
 }
@@ -74,7 +75,7 @@ function yearOf({ view, shown, place, answers: { series, cells } }) {
   if (series.error) return html("p", { class: "bad" }, `${say("problem.part_failed")} ${series.error.message}`);
   if (!series.value) return series.isAwaited && html("p", { class: "chart note" }, say("loading"));
   const first = series.value.findIndex(({ mean, reading }) => (mean ?? reading?.value) != null);
-  const days = series.value.slice(Math.max(first, 0)), { label, threshold } = chartedPollutant(view, cells.value, shown);
+  const days = series.value.slice(Math.max(first, 0)), { label, threshold } = chartedPollutant(view, place, cells.value, shown);
   const title = say("place.chart", { what: label, first: longDay(days[0].date), last: longDay(days.at(-1).date) });
   const rejected = days.filter(({ reading }) => reading?.state === "rejected").toReversed().map(({ date, reading }) => {
     const day = view.days.includes(date) ? html("a", { href: addressOf({ date }) }, longDay(date)) : longDay(date);
