@@ -2,7 +2,7 @@
 
 from dataclasses import asdict, dataclass
 from datetime import date
-from threading import Lock
+from threading import Condition
 from typing import Literal
 
 import numpy as np
@@ -93,11 +93,11 @@ def measurements_of(snapshot: Snapshot, period: Period) -> Measurements:
     return Measurements.of(inputs_of(snapshot, period), period)
 
 
-# The page asks for one day after another. A year of Italy takes 1.9 s, and then 0.01 s a day.
+# The page asks for one day after another. A year of Italy takes 0.5 s, and then 0.01 s a day.
 @cached(
     LRUCache(YEARS_KEPT),
     lambda snapshot, year: (snapshot.project.database, snapshot.change, year),
-    Lock(),
+    condition=Condition(),
 )
 def _year_measured(snapshot: Snapshot, year: int) -> Measurements:
     return measurements_of(snapshot, Period.of_years(year))
