@@ -7,14 +7,14 @@ never shows half done, no path comes from a request, and what was read once stay
 from contextlib import suppress
 from datetime import date
 from pathlib import PurePosixPath
-from threading import Lock
+from threading import Condition, Lock
 
 from cachetools import LRUCache, cached
 
 from hazefield.ops.api.errors import AbsentError
 from hazefield.pipeline.base.errors import InputError
 from hazefield.pipeline.compliance.periods import Period
-from hazefield.pipeline.products.published import Map, opened_product, read_maps
+from hazefield.pipeline.products.published import Map, opened_product, read_days, read_maps
 from hazefield.storage import revisions
 from hazefield.storage.database import Row
 from hazefield.storage.objects import Store
@@ -22,7 +22,9 @@ from hazefield.storage.parts import COMMON
 from hazefield.storage.revisions import DAILY, FORECAST, INDEX, RISK, SUMMARY, Product
 from hazefield.workers.project import Project
 
-MAP_CACHE_BYTES = 128 * 2**20
+# A day of Italy at 1 km takes 30 MB, so this holds a forecast and five maps or more.
+MAP_CACHE_BYTES = 256 * 2**20
+FORECASTS_KEPT = 64
 SUMMARY_ENDS_KEPT = 1024
 
 
@@ -95,7 +97,12 @@ def _size(maps: list[Map]) -> int:
     return sum(field.nbytes for found in maps for field in found.fields.values())
 
 
-@cached(LRUCache(MAP_CACHE_BYTES, _size), lambda p, row: p.store.address(row.key), Lock())
+def _address(project: Project, row: Row) -> str:
+    return project.store.address(row.key)
+
+
+# The page asks for a map's parts side by side. With a condition, they wait for one of them to read.
+@cached(LRUCache(MAP_CACHE_BYTES, _size), _address, condition=Condition())
 def maps_of(project: Project, row: Row) -> list[Map]:
     """Each day of a revision."""
     return read_maps(content_of(project, row))
@@ -132,14 +139,34 @@ def newest_day(project: Project) -> date:
     return day
 
 
-def forecasts(project: Project) -> list[Map]:
-    """The days after the newest map, from the newest forecast."""
+def _newest_forecast(project: Project) -> tuple[Row, date]:
+    """With the day of the newest map."""
     with project.database.reading() as transaction:
         newest, row = (revisions.newest(transaction, kind) for kind in (DAILY, FORECAST))
     if not (newest and row):
-        return []
+        raise AbsentError(f"{project.name} has no forecast.")
+    return row, newest.day
+
+
+def forecasts(project: Project) -> list[Map]:
+    """The days after the newest map, from the newest forecast."""
     try:
-        return [found for found in maps_of(project, row) if found.day > newest.day]
+        row, newest = _newest_forecast(project)
+        return [found for found in maps_of(project, row) if found.day > newest]
+    except AbsentError:
+        return []
+
+
+@cached(LRUCache(FORECASTS_KEPT), _address, Lock())
+def _days_of(project: Project, row: Row) -> list[date]:
+    return read_days(content_of(project, row))
+
+
+def forecast_days(project: Project) -> list[date]:
+    """The dates of `forecasts`, for which no field is unpacked."""
+    try:
+        row, newest = _newest_forecast(project)
+        return [day for day in _days_of(project, row) if day > newest]
     except AbsentError:
         return []
 

@@ -59,7 +59,7 @@ def days_shown(project: Project, first: date | None, last: date | None) -> list[
     newest = published.newest_day(project)
     with project.database.reading() as transaction:
         start: date = transaction.head().first_day or newest
-    end = max([newest, *(found.day for found in published.forecasts(project))])
+    end = max([newest, *published.forecast_days(project)])
     if first and last and first > last:
         raise InputError(f"{first} is after {last}. Swap them.")
     until = min(last or end, end)

@@ -15,9 +15,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from hazefield.pipeline.base.arrays import Vector
+from hazefield.pipeline.base.days import DAY
 from hazefield.pipeline.base.threads import NETCDF_LOCK
 from hazefield.pipeline.products.maps import Fields
-from hazefield.pipeline.products.netcdf import MOST_CELLS_IN_ONE_PIECE
+from hazefield.pipeline.products.netcdf import EPOCH, MOST_CELLS_IN_ONE_PIECE
 from hazefield.pipeline.spatial.projection import project, unproject
 from hazefield.pipeline.spatial.scale import ground_km
 
@@ -152,13 +153,25 @@ def read_maps(content: bytes) -> list[Map]:
         for name, field in fields.items()
     }
     reference = dataset.get("forecast_reference_time")
-    issued = None if reference is None else reference.dt.date.item()
+    issued = None if reference is None else _dates(reference)[0]
     frame, attributes = frame_of(dataset), attributes_of(dataset)
     maps = []
-    for index, day in enumerate(dataset["time"].dt.date.to_numpy()):
+    for index, day in enumerate(_dates(dataset["time"])):
         values = {name: np.asarray(field.data[index], np.float32) for name, field in fields.items()}
         maps.append(Map(day, issued, frame, values, attributes, descriptions))
     return maps
+
+
+def _dates(times: xr.DataArray) -> list[date]:
+    """xarray's own `dt.date` first imports dask, if that is installed."""
+    days: list[date] = times.values.astype("datetime64[D]").ravel().tolist()
+    return days
+
+
+def read_days(content: bytes) -> list[date]:
+    """The day of each of a product's maps."""
+    with _as_hdf5(content) as file:
+        return _days_in(file)
 
 
 def stations_used(content: bytes) -> int:
@@ -228,6 +241,10 @@ def _as_hdf5(content: bytes) -> Iterator["h5py.File"]:
 
 def _frame_in(file: "h5py.File") -> Frame:
     return Frame.of(_text(file["crs"].attrs["crs_wkt"]), _whole(file, "x"), _whole(file, "y"))
+
+
+def _days_in(file: "h5py.File") -> list[date]:
+    return [EPOCH + DAY * day for day in _whole(file, "time").tolist()]
 
 
 def _whole(file: "h5py.File", name: str) -> NDArray[Any]:
