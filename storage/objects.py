@@ -7,11 +7,13 @@ import uuid
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Protocol
+from typing import BinaryIO, Protocol, TypeVar
 
 from hazefield.storage.atomic import replacing
 
 ABANDONED_SECONDS = 86_400
+
+Found = TypeVar("Found")
 
 
 class Store(Protocol):
@@ -25,6 +27,14 @@ class Store(Protocol):
 
     def get(self, key: str) -> bytes | None:
         """The object's content, or None if there is none."""
+
+    def look_into(self, key: str, read: Callable[[BinaryIO], Found]) -> Found | None:
+        """What `read` finds in an object of which it needs little, or None if there is no object.
+
+        The object must be one that is never replaced. `read` never waits for the network, so it
+        may hold a lock. Instead it may be called several times, and see zeros for what has not
+        been fetched yet, at which it must not raise. Only a call that saw none of those counts.
+        """
 
     def delete(self, key: str) -> None:
         """Remove the object, if it is there."""
@@ -89,6 +99,13 @@ class FolderStore(Store):
     def get(self, key: str) -> bytes | None:
         try:
             return (self.root / key).read_bytes()
+        except FileNotFoundError:
+            return None
+
+    def look_into(self, key: str, read: Callable[[BinaryIO], Found]) -> Found | None:
+        try:
+            with (self.root / key).open("rb") as file:
+                return read(file)
         except FileNotFoundError:
             return None
 

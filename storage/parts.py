@@ -7,13 +7,14 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
+from typing import BinaryIO
 
 import sqlalchemy as sa
 
 from hazefield.pipeline.base.pollutants import POLLUTANTS
 from hazefield.storage import documents, schema
 from hazefield.storage.database import Database, Transaction
-from hazefield.storage.objects import Store
+from hazefield.storage.objects import Found, Store
 from hazefield.storage.revisions import is_report
 
 COMMON = "common"
@@ -145,6 +146,9 @@ class Subfolder(Store):
 
     def get(self, key: str) -> bytes | None:
         return self._store.get(self._outer(key))
+
+    def look_into(self, key: str, read: Callable[[BinaryIO], Found]) -> Found | None:
+        return self._store.look_into(self._outer(key), read)
 
     def delete(self, key: str) -> None:
         self._store.delete(self._outer(key))

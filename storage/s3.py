@@ -1,14 +1,19 @@
 """The store on S3. Credentials and the endpoint come from the usual AWS_ variables."""
 
+import io
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import timedelta
-from typing import Any
+from typing import Any, BinaryIO, cast
 
 import obstore.store
 from obstore.exceptions import BaseError
 
-from hazefield.storage.objects import Store
+from hazefield.storage.objects import Found, Store
+
+# More bytes cost less than another request. A map's header and coordinates lie in its head, and
+# the margin around one node of its index of chunks holds the node beside it.
+HEAD_BYTES, MARGIN_BYTES = 96 * 2**10, 4 * 2**10
 
 
 @contextmanager
@@ -21,6 +26,38 @@ def _as_os_error() -> Iterator[None]:
         if " http://" in cause and cause.endswith("builder error"):
             cause += ". For an endpoint without TLS, set AWS_ALLOW_HTTP=true."
         raise OSError(f"the object store failed: {cause}") from None
+
+
+class _Excerpt(io.RawIOBase):
+    """A file of which only `pieces` are at hand. The rest reads as zeros, and is noted."""
+
+    def __init__(self, size: int, pieces: dict[int, bytes]) -> None:
+        self._size, self._pieces, self._position = size, pieces, 0
+        self.lacking: dict[int, int] = {}  # the end of each range, by its start
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        self._position = offset + (0, self._position, self._size)[whence]
+        return self._position
+
+    def readinto(self, buffer: Any) -> int:
+        target, start = memoryview(buffer).cast("B"), self._position
+        if (count := min(len(target), self._size - start)) <= 0:
+            return 0
+        self._position = end = start + count
+        for first, piece in self._pieces.items():
+            if first <= start and end <= first + len(piece):
+                target[:count] = piece[start - first : end - first]
+                return count
+        target[:count] = bytes(count)
+        start, end = max(start - MARGIN_BYTES, 0), min(end + MARGIN_BYTES, self._size)
+        self.lacking[start] = max(end, self.lacking.get(start, 0))
+        return count
 
 
 class S3Store(Store):
@@ -47,6 +84,33 @@ class S3Store(Store):
                 return bytes(self._bucket.get(key).bytes())
         except FileNotFoundError:
             return None
+
+    def look_into(self, key: str, read: Callable[[BinaryIO], Found]) -> Found | None:
+        try:
+            with _as_os_error():
+                size, head = self._head(key)
+                pieces = {0: head}
+                while True:
+                    file = _Excerpt(size, pieces)
+                    found = read(cast(BinaryIO, file))
+                    if not file.lacking:
+                        return found
+                    starts, ends = list(file.lacking), list(file.lacking.values())
+                    fetched = self._bucket.get_ranges(key, starts=starts, ends=ends, coalesce=0)
+                    pieces.update(zip(starts, map(bytes, fetched), strict=True))
+        except FileNotFoundError:
+            return None
+
+    def _head(self, key: str) -> tuple[int, bytes]:
+        """The object's size and its first bytes."""
+        try:
+            reply = self._bucket.get(key, options={"range": (0, HEAD_BYTES)})
+        except BaseError as error:
+            # An empty object has no range at all.
+            if "416 Range Not Satisfiable" in str(error):
+                return 0, b""
+            raise
+        return reply.meta["size"], bytes(reply.bytes())
 
     def delete(self, key: str) -> None:
         with _as_os_error():

@@ -1,5 +1,6 @@
 """One set of tests for SQLite with a folder, and for PostgreSQL with S3."""
 
+import io
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -16,6 +17,7 @@ from hazefield.storage import documents, leases, ledger, observations, schema
 from hazefield.storage.database import Database
 from hazefield.storage.leases import LeaseLostError
 from hazefield.storage.ledger import Step
+from hazefield.storage.parts import Subfolder
 
 DAY = date(2021, 1, 1)
 
@@ -139,6 +141,23 @@ def test_objects_are_put_listed_and_deleted(project):
     store.delete(key)
     store.delete(key)
     assert store.listing("products/daily") == {}
+
+
+def test_parts_of_an_object_are_read(project):
+    def read(file):
+        """Each part says where the next is, and the last reaches past the end."""
+        file.seek(int.from_bytes(file.read(4), "big"))
+        file.seek(int.from_bytes(file.read(4), "big"))
+        return file.read(100), file.seek(0, io.SEEK_END)
+
+    store, key = Subfolder(project.store, "pm10"), "products/daily/2021/città 1.nc"
+    assert store.look_into(key, read) is None
+    first, second = ((n).to_bytes(4, "big").ljust(200_000, b"-") for n in (200_000, 400_000))
+    store.put(key, first + second + b"end")
+    assert store.look_into(key, read) == (b"end", 400_003)
+    for short in (b"", bytes(5)):
+        store.put(key, short)
+        assert store.look_into(key, read) == (short, len(short))
 
 
 @pytest.mark.parametrize("was_published", [False, True])
