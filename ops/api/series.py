@@ -15,13 +15,14 @@ from hazefield.ops.api.monitors import Observation
 from hazefield.ops.api.names import directory_of
 from hazefield.pipeline.base.days import DAY, each_day
 from hazefield.pipeline.base.errors import InputError
-from hazefield.pipeline.products.published import BAND, Band, Cell, Frame, read_band
+from hazefield.pipeline.products.published import BAND, Band, Cell, Frame, glimpse_band, read_band
 from hazefield.storage.database import Row
 from hazefield.storage.revisions import DAILY
 from hazefield.workers.project import Project
 
 BAND_CACHE_BYTES = 320 * 2**20
-FETCHED_AT_ONCE = 16
+# Whole files wait in memory until they are read, so fewer of them make a batch.
+THREADS, FETCHED_AT_ONCE, GLIMPSED_AT_ONCE = 32, 16, 96
 YEAR = DAY * 364
 
 Degrees = tuple[float, float]
@@ -142,32 +143,50 @@ def _position_by_day(project: Project, location: Location) -> Callable[[date], D
 def _bands_of(
     project: Project, rows: Sequence[Row], wanted: Callable[[date, Frame], list[Cell]]
 ) -> Iterator[tuple[date, Band]]:
-    """A file that is lost or damaged leaves a gap."""
+    """A file that is lost or damaged leaves a gap.
+
+    A file is read whole, and checked against its hash, unless the last such was a large map. Then
+    only the wanted cells are read, provided that they look sound and that the frame is the same.
+    """
 
     def kept(row: Row) -> Band | None:
         with _cache_lock:
             return _bands.get(project.store.address(row.key))
 
-    def read(row: Row, content: bytes) -> Band | None:
+    def fetch(frame: Frame | None, row: Row) -> Band | bytes | None:
+        if frame:
+            glimpse = partial(glimpse_band, day=row.day, frame=frame, cells=wanted(row.day, frame))
+            if band := project.store.look_into(row.key, glimpse):
+                return band
         try:
-            band = read_band(content, partial(wanted, row.day))
-        except (OSError, KeyError):
+            return published.content_of(project, row)
+        except AbsentError:
             return None
+
+    def read(row: Row, content: bytes) -> Band:
+        band = read_band(content, partial(wanted, row.day))
         if band.is_whole:
             with _cache_lock:
                 _bands[project.store.address(row.key)] = band
         return band
 
-    with ThreadPoolExecutor(FETCHED_AT_ONCE) as pool:
-        for start in range(0, len(rows), FETCHED_AT_ONCE):
-            batch = rows[start : start + FETCHED_AT_ONCE]
+    large: Frame | None = None
+    # The first goes alone, to show how the others are best read.
+    batch, rest = rows[:1], rows[1:]
+    with ThreadPoolExecutor(THREADS) as pool:
+        while batch:
             bands = {row.day: kept(row) for row in batch}
             if None in bands.values():
                 # Readers who want the same days wait for one of them to read.
                 with _reading_lock:
                     bands = {row.day: kept(row) for row in batch}
                     lacking = [row for row in batch if bands[row.day] is None]
-                    contents = pool.map(project.store.get, [row.key for row in lacking])
-                    for row, content in zip(lacking, contents, strict=True):
-                        bands[row.day] = read(row, content) if content else None
+                    fetched = pool.map(partial(fetch, large), lacking)
+                    for row, found in zip(lacking, fetched, strict=True):
+                        if isinstance(found, bytes):
+                            found = read(row, found)
+                            large = None if found.is_whole else found.frame
+                        bands[row.day] = found
             yield from ((day, band) for day, band in bands.items() if band)
+            count = GLIMPSED_AT_ONCE if large else FETCHED_AT_ONCE
+            batch, rest = rest[:count], rest[count:]

@@ -3,11 +3,11 @@
 import io
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import date
 from itertools import product
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, BinaryIO, Self
 
 import netCDF4
 import numpy as np
@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 BAND = ("concentration", "concentration_lower", "concentration_upper", "extrapolated")
 DESCRIPTIONS = ("long_name", "units", "threshold", "limit", "flag_values", "flag_meanings")
 PROVENANCE = ("data_status", "parameter_version", "coast")
+# What h5py raises at damage, and what damaged coordinates then cause.
+UNREADABLE = (OSError, KeyError, RuntimeError, ValueError, ArithmeticError)
 
 Cell = tuple[int, int]
 """A row, counted from the south, and a column."""
@@ -214,28 +216,71 @@ def read_band(content: bytes, wanted: Callable[[Frame], list[Cell]]) -> Band:
     # So a year's series comes in 1 to 4 s on a busy machine, where it would take 8 to 12 s.
     with _as_hdf5(content) as file:
         frame = _frame_in(file)
-        is_whole = frame.rows * frame.columns <= MOST_CELLS_IN_ONE_PIECE
-        if is_whole:
-            first = np.zeros(2, np.intp)
-            windows = [_whole(file, name)[0] for name in BAND]
-        else:
-            needed = wanted(frame) or [(0, 0)]
-            first, last = np.min(needed, axis=0), np.max(needed, axis=0)
-            box = slice(first[0], last[0] + 1), slice(first[1], last[1] + 1)
-            windows = [file[name][0, *box] for name in BAND]
+        if frame.rows * frame.columns <= MOST_CELLS_IN_ONE_PIECE:
+            return _band(frame, (0, 0), [_whole(file, name)[0] for name in BAND], is_whole=True)
+        corner, shape = _box(wanted(frame))
+        windows = [_window(_variable(file, name), corner, shape) for name in BAND]
+    return _band(frame, corner, windows, is_whole=False)
+
+
+def glimpse_band(source: BinaryIO, day: date, frame: Frame, cells: list[Cell]) -> Band | None:
+    """The `BAND` at these cells, from only the parts of a daily product that hold them.
+
+    None if those parts are damaged, or the file is of another day or frame. The file's hash would
+    need all of it. HDF5 has checksums of its own for headers and compressed chunks, but none for
+    the coordinates or the index of the chunks, so those are compared with what they should be.
+    """
+    corner, shape = _box(cells)
+    windows = []
+    with suppress(*UNREADABLE), _as_hdf5(source) as file:
+        if _days_in(file) != [day] or _frame_in(file) != frame:
+            return None
+        for name in BAND:
+            # Each is tried, so that a remote store learns in one go what all of them need.
+            with suppress(*UNREADABLE):
+                if _is_indexed_soundly(variable := _variable(file, name)):
+                    windows.append(_window(variable, corner, shape))
+    if len(windows) < len(BAND):
+        return None
+    # A chunk that HDF5 does not find reads as unmapped.
+    mapped = np.array([*np.isfinite(windows[:-1]), windows[-1] >= 0])
+    return _band(frame, corner, windows, is_whole=False) if (mapped == mapped[0]).all() else None
+
+
+def _box(cells: list[Cell]) -> tuple[Cell, tuple[int, int]]:
+    """The south-west corner and the shape of the window that holds the cells."""
+    rows, columns = zip(*cells or [(0, 0)], strict=True)
+    row, column = min(rows), min(columns)
+    return (row, column), (max(rows) - row + 1, max(columns) - column + 1)
+
+
+def _band(frame: Frame, corner: Cell, windows: list[NDArray[Any]], is_whole: bool) -> Band:
     mapped = np.flatnonzero(np.isfinite(windows[0]))
     rows, columns = np.divmod(mapped, windows[0].shape[1])
-    cells = (rows + first[0]) * frame.columns + columns + first[1]
+    cells = (rows + corner[0]) * frame.columns + columns + corner[1]
     values = np.array([window.take(mapped) for window in windows], dtype=np.float32)
     return Band(frame, cells.astype(np.int32), values, is_whole)
 
 
+def _is_indexed_soundly(variable: "h5py.h5d.DatasetID") -> bool:
+    """Whether each chunk is listed once and in order, with bytes of its own and every filter."""
+    listed: list[h5py.h5d.StoreInfo] = []
+    variable.chunk_iter(listed.append)
+    steps = zip(variable.shape, variable.get_create_plist().get_chunk(), strict=True)
+    corners = list(product(*(range(0, size, step) for size, step in steps)))
+    found, skipped_filters, addresses, _ = zip(*listed, strict=True)
+    return list(found) == corners and len(set(addresses)) == len(found) and not any(skipped_filters)
+
+
 @contextmanager
-def _as_hdf5(content: bytes) -> Iterator["h5py.File"]:
+def _as_hdf5(source: bytes | BinaryIO) -> Iterator["h5py.File"]:
     """h5py is imported late, since the night of a single pollutant does without it."""
     import h5py
 
-    with NETCDF_LOCK, h5py.File(io.BytesIO(content)) as file:
+    with (
+        NETCDF_LOCK,
+        h5py.File(io.BytesIO(source) if isinstance(source, bytes) else source) as file,
+    ):
         yield file
 
 
@@ -247,13 +292,28 @@ def _days_in(file: "h5py.File") -> list[date]:
     return [EPOCH + DAY * day for day in _whole(file, "time").tolist()]
 
 
-def _whole(file: "h5py.File", name: str) -> NDArray[Any]:
+def _variable(file: "h5py.File", name: str) -> "h5py.h5d.DatasetID":
     """Through the low-level interface, with which a small map takes 3 ms instead of 5."""
     import h5py
 
-    variable = h5py.h5d.open(file.id, name.encode())
+    return h5py.h5d.open(file.id, name.encode())
+
+
+def _whole(file: "h5py.File", name: str) -> NDArray[Any]:
+    import h5py
+
+    variable = _variable(file, name)
     values = np.empty(variable.shape, variable.dtype)
     variable.read(h5py.h5s.ALL, h5py.h5s.ALL, values)
+    return values
+
+
+def _window(variable: "h5py.h5d.DatasetID", corner: Cell, shape: tuple[int, int]) -> NDArray[Any]:
+    import h5py
+
+    values, part = np.empty(shape, variable.dtype), variable.get_space()
+    part.select_hyperslab((0, *corner), (1, *shape))
+    variable.read(h5py.h5s.create_simple(shape), part, values)
     return values
 
 
