@@ -75,7 +75,7 @@ def overview_of(project: Project) -> Overview:
     last = status["last_success"].get("publish")
     return Overview(
         published.mapped_days(project),
-        [forecast.day for forecast in published.forecasts(project)],
+        published.forecast_days(project),
         settings.main_threshold,
         layers_of(settings),
         [fault["text"] for fault in status["health"]["faults"]],
@@ -115,7 +115,7 @@ def contents_of(project: Project) -> Contents:
             part.part,
             pollutant_name(book, part.part),
             published.mapped_days(part),
-            [forecast.day for forecast in published.forecasts(part)],
+            published.forecast_days(part),
             period_names(part),
             part.settings.main_threshold,
         )

@@ -2,12 +2,14 @@ import sys
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from datetime import date
 
 import httpx
 
 from bench.measure import shared_data
 from bench.nights import italy_workspace
 from bench.scaling import backfill
+from hazefield.pipeline.base.days import DAY
 from support.browser import chromium
 from support.services import Service, fetch, free_ports, hazefield, wait_for
 
@@ -18,11 +20,32 @@ def italy(folder):
     """the page on a year of Italy at 1 km, from a server that has just started"""
     if not (data := shared_data("italy_2018_2020")):
         return
-    workspace, rows = italy_workspace(folder, data, 10, forecast={"days": 0})
-    workspace.write("incoming/0.csv", rows.query("'2020-11-01' <= date < '2020-12-31'"))
-    workspace.pin(workspace.json("fit")).write("incoming/1.csv", rows.query("date < '2020-11-01'"))
+    settings = {"forecast": {"days": 0}, "model": {"monthly_refit": False}}
+    workspace, rows = italy_workspace(folder, data, 1, **settings)
+    workspace.write("incoming/0.csv", rows.query("'2019-11-01' <= date <= '2019-12-31'"))
+    workspace.pin(workspace.json("fit"))
+    workspace.write("incoming/1.csv", rows.query("'2019-01-01' <= date < '2019-11-01'"))
     print(f"backfilled on two workers in {backfill(workspace, 2):.0f} s", flush=True)
-    measure(workspace, rows.query("date == '2020-12-31'"))
+    measure(workspace, rows.query("date == '2020-01-01'"))
+
+
+def browse(browser, url):
+    """Each time runs until it is on the screen. Nothing waits for what else is still loading."""
+    page = browser.new_page()
+
+    def timed(what, act, sign):
+        started = time.perf_counter()
+        act()
+        page.wait_for_function(f"document.querySelector({sign!r})")
+        page.evaluate("new Promise(requestAnimationFrame)")
+        print(f"{what}: {time.perf_counter() - started:.2f} s")
+
+    timed("the first map", lambda: page.goto(url, wait_until="commit"), "#field[href]")
+    before = date.fromisoformat(page.locator("#title time").get_attribute("datetime")) - DAY
+    sign = f'#figure:has(time[datetime="{before}"]) #field[href]'
+    timed("the next day", lambda: page.evaluate("earlier.click()"), sign)
+    timed("a cell's year", lambda: page.locator("#map").press("ArrowUp"), "#place .band")
+    page.close()
 
 
 def measure(workspace, new_day):
@@ -33,17 +56,7 @@ def measure(workspace, new_day):
         chromium() as browser,
     ):
         wait_for(lambda: fetch(f"{url}/healthz"), "the server")
-        page, started = browser.new_page(), time.perf_counter()
-        with page.expect_response("**/concentration.png") as picture:
-            page.goto(url)
-        picture.value.finished()
-        print(f"the first map: {time.perf_counter() - started:.2f} s")
-        page.wait_for_selector("#downloads")
-        started = time.perf_counter()
-        page.locator("#map").press("ArrowUp")
-        page.wait_for_selector("#place .band")
-        print(f"a cell's year: {time.perf_counter() - started:.2f} s")
-
+        browse(browser, url)
         workspace.write("incoming/2.csv", new_day)
         with Service(
             [sys.executable, "-m", "hazefield", "run", "-c", workspace.file],
