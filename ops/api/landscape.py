@@ -9,6 +9,7 @@ from pyproj import CRS
 from shapely.geometry.base import BaseGeometry
 
 from hazefield.pipeline.base.arrays import Vector
+from hazefield.pipeline.base.hashing import digest
 from hazefield.pipeline.covariates.atlas import Atlas
 from hazefield.pipeline.covariates.coast import Coast
 from hazefield.pipeline.covariates.layers import Layer, LayerKey
@@ -18,10 +19,11 @@ from hazefield.pipeline.spatial.grid import Grid
 from hazefield.pipeline.spatial.points import Points
 from hazefield.pipeline.spatial.projection import project as to_metres
 from hazefield.pipeline.spatial.projection import unproject
-from hazefield.storage import layers
+from hazefield.storage import documents, layers
 from hazefield.storage.ledger import NO_DAY
 from hazefield.workers.ingest.coast import stored_coast
 from hazefield.workers.ingest.geography import stored_atlas
+from hazefield.workers.ingest.grid import stored_region
 from hazefield.workers.project import Project
 from hazefield.workers.snapshot import Snapshot
 
@@ -50,6 +52,15 @@ class Landscape:
         if self.terrain is None:
             return np.full(len(lon), np.nan)
         return self.terrain.sample(Points.of(lon, lat))
+
+
+def landscape_stamp(project: Project) -> str:
+    """It changes with the landscape, the outlines and the stations, but not with a night."""
+    with project.database.reading() as transaction:
+        stored = [documents.read(transaction, n) for n in ("atlas", "coast", "stations", "zones")]
+        region = stored_region(transaction, project.settings)
+        grids = sorted(layers.digests(transaction, NO_DAY, NO_DAY).values())
+    return digest(stored, region.wkb if region else None, grids, project.settings.covariates)
 
 
 def coast_in(project: Project, crs: str) -> Coast | None:

@@ -17,7 +17,7 @@ from hazefield.pipeline.products.published import Frame
 from hazefield.pipeline.spatial.projection import project as to_metres
 
 MOST_TOWNS = 60_000
-LEAST_PEOPLE_OFF_THE_MAP = 30_000
+LEAST_PEOPLE_OFF_THE_MAP, SHARE_OUTSIDE = 30_000, 0.1
 # A smaller town is too easily taken for a station of its neighbour.
 LEAST_PEOPLE_RENAMED, NEAR_M = 100_000, 15_000
 # Shorter ones are mostly airports' codes.
@@ -37,7 +37,7 @@ class Town:
 
 
 def towns_around(project: Project, frame: Frame) -> list[Town]:
-    """The largest first. There are none if the built-in geography is switched off."""
+    """The largest first, but those outside the region count less. Without geography, none."""
     if not (atlas := Landscape.of(project, frame.crs).atlas):
         return []
     towns = atlas.towns[np.argsort(-atlas.towns.people, kind="stable")]
@@ -70,7 +70,10 @@ def towns_around(project: Project, frame: Frame) -> list[Town]:
             name, *others = local_first([name, *others], [zone_name])
         at = towns.lon[number], towns.lat[number], x[number], y[number]
         found.append(Town(name, *at, int(towns.people[number]), zone_name, others))
-    return found
+    region = outlines.region or shapely.box(*bounds)
+    is_inside = shapely.contains_xy(region.buffer(frame.step), x, y)
+    weights = towns.people * np.where(is_inside, 1, SHARE_OUTSIDE)
+    return [found[number] for number in np.argsort(-weights, kind="stable")]
 
 
 def local_first(names: Sequence[str], own_names: Iterable[str]) -> list[str]:

@@ -119,9 +119,12 @@ def serve(files: Sequence[Path], port: int, host: str) -> None:
 
         from hazefield.ops.supervisor import check_port
         from hazefield.ops.web.app import make_app
+        from hazefield.ops.web.scenery import prepare
 
         check_port(host, port)
-        app = make_app(_served(files, logger))
+        projects = _served(files, logger)
+        prepare(projects)
+        app = make_app(projects)
         logger.info("Serving http://%s:%d/", host, port)
         uvicorn.run(app, host=host, port=port, log_config=None, access_log=False)
 

@@ -12,6 +12,7 @@ from PIL import Image
 
 from hazefield.ops.api import monitors
 from hazefield.ops.api.errors import AbsentError
+from hazefield.ops.api.landscape import landscape_stamp
 from hazefield.ops.api.monitors import Observation
 from hazefield.ops.plots.scales import layer_named
 from hazefield.ops.web.legends import Legend
@@ -49,6 +50,7 @@ class MapDocument:
     cell_km: float  # on the ground
     layers: list[Legend]
     version: str  # its pictures have the same in the header Map-Version
+    landscape: str  # it changes with the outlines, the relief and the towns
     is_outdated: bool  # it was made from inputs, or for a pollutant, that the project no longer has
 
 
@@ -66,6 +68,7 @@ def document(shown: TheMap) -> MapDocument:
         found.frame.cell_km,
         shown.legends(),
         shown.version,
+        landscape_stamp(shown.project),
         is_of_another or bool(period and period.is_outdated),
     )
 

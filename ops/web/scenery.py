@@ -2,8 +2,9 @@
 
 import io
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from threading import Lock
+from threading import Lock, Thread
 from typing import Any
 
 import numpy as np
@@ -16,17 +17,19 @@ from pydantic import TypeAdapter
 from shapely.geometry.base import BaseGeometry
 
 from hazefield.ops.api import geography
-from hazefield.ops.api.contents import stamp_of
-from hazefield.ops.api.landscape import Landscape, coast_in
+from hazefield.ops.api.landscape import Landscape, coast_in, landscape_stamp
 from hazefield.ops.api.projects import Project
+from hazefield.ops.api.published import map_of
+from hazefield.ops.api.served import OUTAGES, ServedProject
 from hazefield.ops.api.towns import towns_around
 from hazefield.ops.plots.relief import shading
 from hazefield.ops.web.requests import TheMap
 from hazefield.pipeline.covariates.coast import window_around
 from hazefield.pipeline.products.published import Frame
 
-FRAMES_KEPT = 4
+FRAMES_KEPT = 16
 RELIEF_PIXELS = 700
+PREPARING_SECONDS = 2
 
 router = APIRouter()
 Lines = list[list[list[float]]]
@@ -39,7 +42,8 @@ def on_map(frame: Frame, metres: Any) -> list[Any]:
 
 
 def _state(project: Project, frame: Frame) -> object:
-    return project.database, frame, stamp_of(project)
+    """The pollutants of a project mostly share theirs."""
+    return project.whole_database, frame, landscape_stamp(project)
 
 
 def _known(frame: Frame) -> BaseGeometry:
@@ -52,7 +56,7 @@ class Outlines:
 
     region: Lines
     zones: dict[str, Lines]
-    middles: dict[str, list[float]]  # where each zone has most room for its name
+    middles: dict[str, list[float]]  # the x, y and radius of the largest circle in each zone
     known: Lines = field(default_factory=list)
     sea: Lines = field(default_factory=list)
     lakes: Lines = field(default_factory=list)
@@ -76,7 +80,7 @@ def outlines_of(project: Project, frame: Frame) -> Outlines:
     own = Outlines(
         lines(drawn.region),
         {name: lines(shape) for name, shape in drawn.zones.items()},
-        {name: on_map(frame, _middle(shape)) for name, shape in drawn.zones.items() if shape.area},
+        {name: _middle(frame, shape) for name, shape in drawn.zones.items() if shape.area},
         relief=[
             *on_map(frame, (west, north)),
             (east - west) / frame.step,
@@ -91,10 +95,10 @@ def outlines_of(project: Project, frame: Frame) -> Outlines:
     return replace(own, known=lines(_known(frame)), sea=sea, lakes=lakes, borders=borders)
 
 
-def _middle(shape: BaseGeometry) -> Sequence[float]:
+def _middle(frame: Frame, shape: BaseGeometry) -> list[float]:
     largest = max(geography.simple_parts(shape), key=lambda part: part.area)
     radius = shapely.maximum_inscribed_circle(largest, largest.area**0.5 / 20)
-    return tuple(radius.coords[0])
+    return [*on_map(frame, radius.coords[0]), round(radius.length / frame.step, 3)]
 
 
 Town = tuple[str, float, float, float, float, int, str | None, Sequence[str]]
@@ -102,7 +106,7 @@ Town = tuple[str, float, float, float, float, int, str | None, Sequence[str]]
 
 @router.get("/towns", response_model=list[Town])
 def towns(shown: TheMap) -> Response:
-    """The largest first: name, x, y, lon, lat, people, zone and other names."""
+    """The foremost first: name, x, y, lon, lat, people, zone and other names."""
     return Response(_towns(shown.project, shown.map.frame), media_type="application/json")
 
 
@@ -132,3 +136,19 @@ def _relief(project: Project, frame: Frame) -> bytes:
     pixels = np.dstack([shade > 0, np.abs(shade)]) * 255
     Image.fromarray(pixels.astype(np.uint8)).save(buffer, "PNG", compress_level=3)
     return buffer.getvalue()
+
+
+def prepare(projects: Sequence[ServedProject]) -> None:
+    """Draw their landscapes before a reader waits for that. A slow store holds nothing up."""
+
+    def draw() -> None:
+        for served in projects:
+            with suppress(*OUTAGES):
+                project = served.open()
+                frame = map_of(project, None).frame
+                for part in (outlines_of, _towns, _relief):
+                    part(project, frame)
+
+    thread = Thread(target=draw, daemon=True)
+    thread.start()
+    thread.join(PREPARING_SECONDS)

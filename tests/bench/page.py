@@ -36,7 +36,7 @@ def browse(browser, url):
     def timed(what, act, sign):
         started = time.perf_counter()
         act()
-        page.wait_for_function(f"document.querySelector({sign!r})")
+        page.wait_for_function("(sign) => document.querySelector(sign)", arg=sign)
         page.evaluate("new Promise(requestAnimationFrame)")
         print(f"{what}: {time.perf_counter() - started:.2f} s")
 

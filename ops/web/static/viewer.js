@@ -52,8 +52,8 @@ function update() {
   const afterMap = (load) => (waited > MAP_FIRST_MS || !(details.isAwaited || pictures.isAwaited)) && load;
   if (shown) {
     const frame = JSON.stringify(shown.frame);
-    scenery.ask(frame, edition, afterMap(() => loadScenery(view)));
-    towns.ask(frame, edition, afterMap(() => loadTowns(view)));
+    scenery.ask(frame, shown.landscape, afterMap(() => loadScenery(view)));
+    towns.ask(frame, shown.landscape, !scenery.isAwaited && afterMap(() => loadTowns(view)));
   }
   const place = placeOf(view, shown, scenery.value?.outlines, towns.value);
   const isOfDay = mapUrl && !view.period, alertsUrl = urlOf(`/days/${view.date}/alerts`, { alert: view.alert });

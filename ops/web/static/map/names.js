@@ -44,11 +44,12 @@ export function placeNames(camera, towns, outlines, chosen, markers) {
   const inView = towns.filter((town) => town !== chosen && camera.sees(town)).slice(0, 10 * most);
   if (chosen && camera.sees(chosen)) writeTown(chosen, true);
   let count = inView.slice(0, LEADING_TOWNS).filter((town) => writeTown(town, true)).length, zones = 0;
-  for (const { name, middle, width } of outlines ? zonesIn(outlines) : []) {
+  for (const { name, middle, room, width } of outlines ? zonesIn(outlines) : []) {
     // A town's name serves for a zone of the same name.
     if (zones >= MOST_ZONES || written.has(name) || !camera.sees(middle) || width * camera.scale < 4 * name.length + 20) continue;
-    const { x, y } = camera.toScreen(middle);
-    zones += write(name, "zone", (wide) => [0, -1, 1, -2, 2].map((lines) => [x - wide / 2, y + (lines - 0.5) * HEIGHT]), true);
+    // It makes way for others only so far that it stays in its zone.
+    const { x, y } = camera.toScreen(middle), lines = [0, -1, 1, -2, 2].filter((n) => Math.abs(n) * HEIGHT <= room * camera.scale);
+    zones += write(name, "zone", (wide) => lines.map((n) => [x - wide / 2, y + (n - 0.5) * HEIGHT]), true);
   }
   for (const town of inView.slice(LEADING_TOWNS)) if (count < most) count += writeTown(town, town.people >= CITY);
   patch(byId("names"), names);
@@ -56,9 +57,9 @@ export function placeNames(camera, towns, outlines, chosen, markers) {
 
 function zonesIn(outlines) {
   if (!zonesOf.has(outlines)) {
-    const zones = Object.entries(outlines.middles).map(([name, [x, y]]) => {
+    const zones = Object.entries(outlines.middles).map(([name, [x, y, room]]) => {
       const { left, right } = boundsOf(outlines.zones[name]);
-      return { name, middle: { x, y }, width: right - left };
+      return { name, middle: { x, y }, room, width: right - left };
     });
     zonesOf.set(outlines, zones.sort((a, b) => b.width - a.width));
   }
