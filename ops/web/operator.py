@@ -9,7 +9,7 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import HTMLResponse
 from jinja2 import Environment, PackageLoader, Template
 
-from hazefield.ops.api.problems import OperatorView, operator_view
+from hazefield.ops.api.operator_view import OperatorView, operator_view
 from hazefield.ops.web.requests import served_named
 
 HEADERS = {"Cache-Control": "no-store", "X-Robots-Tag": "noindex"}
