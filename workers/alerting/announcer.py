@@ -60,7 +60,7 @@ class Announcer:
         """An episode that overlaps a recorded alert is that alert, so a replay raises nothing."""
         left = list(recorded)
         for episode in reversed(found):
-            same = [row for row in left if episode.overlaps(episode_of(row))]
+            same = [row for row in left if _may_be(episode, episode_of(row), found)]
             same.sort(key=lambda row: (row.state == "open", row.state == "cleared", row.first_day))
             left = [row for row in left if row not in same]
             own = same.pop() if same else None
@@ -237,6 +237,13 @@ class Announcer:
             desk.call_dispatch()
         elif not withheld:
             desk.release_now(id, number)
+
+
+def _may_be(episode: Episode, recorded: Episode, found: Sequence[Episode]) -> bool:
+    """An open alert overlaps all that follows it, but a later warning does not take it over."""
+    has_occurred = any(each.overlaps(recorded) for each in found if not each.is_warning)
+    is_lesser = episode.is_warning and not recorded.is_warning
+    return episode.overlaps(recorded) and not (is_lesser and has_occurred)
 
 
 def _is_settled(message: Row) -> bool:

@@ -134,3 +134,15 @@ def test_a_warning_of_a_day_that_is_over_is_not_sent_but_its_alert_is(warning, i
     assert [(a["stage"], a["delivery"]) for a in risk(warning)] == [("warning", "withheld")]
     nights(warning, [80], first=2)
     assert starts(inbox) == ["Alert"]
+
+
+def test_an_alert_that_ends_before_a_new_warning_in_one_run_is_cleared(warning, inbox):
+    nights(warning, [140], first=2)
+    for number in range(3, 7):
+        deliver(warning, day(number), 15)
+    nights(warning, [75], first=7)
+    found = [(a["state"], a["stage"], a["level"]) for a in risk(warning)]
+    assert found == [("cleared", "alert", "severe"), ("open", "warning", "expected")]
+    messages = [[m["event"] for m in alert["messages"]] for alert in risk(warning)]
+    assert messages == [["raised", "cleared"], ["raised"]]
+    assert starts(inbox) == ["Alert", "Warning"]
