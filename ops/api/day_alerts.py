@@ -1,6 +1,6 @@
 """The public alerts of all pollutants, as they stood on a day."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime
 from functools import cached_property
@@ -57,6 +57,7 @@ class Figures:
     people_above: int | None = None
     area_above_km2: float | None = None
     forecast_mean: float | None = None  # for a warning's `forecast_date`
+    hour: datetime | None = None  # the start of that highest hour
 
 
 @dataclass(frozen=True)
@@ -85,6 +86,8 @@ class DayAlert:
     ended: date | None  # even if that is after the day judged
     figures: Figures | None
     messages: list[Message]
+    hours: int | None = None  # in a row, of an hourly rule
+    mean_of: Sequence[str] = ()  # the stations of a rule that judges their mean
 
 
 @dataclass(frozen=True)
@@ -110,7 +113,8 @@ def alerts_on(project: Project, day: date, asked: str | None = None) -> DayAlert
             open_now += is_of_air and not episode.cleared
             is_there = episode.first <= last and day <= (episode.cleared or date.max)
             if is_of_air and is_there and (record.state != "retracted" or _was_sent(record)):
-                listed.append(judge.as_of(record, day if episode.first <= day else date.max))
+                is_present = episode.first > day or (is_newest and record.row.kind == HOURLY)
+                listed.append(judge.as_of(record, date.max if is_present else day))
             elif record.row.id == asked:
                 apart = judge.as_of(record, date.max)
     return DayAlerts(day, is_newest, open_now, sorted(listed, key=_worst_first), apart)
@@ -195,14 +199,18 @@ class _Judge:
 
     def _hourly(self, record: PublicRecord, day: date) -> DayAlert:
         facts, zone = record.episode.facts, self._part.settings.zone
-        hours = [(datetime.fromtimestamp(at, zone).date(), value) for at, value in facts["hours"]]
+        starts = ((datetime.fromtimestamp(at, zone), value) for at, value in facts["hours"])
+        hours = [Figures(start.date(), value, hour=start) for start, value in starts]
         # Only the hours above the threshold are on record, so a calm day shows the last with any.
-        highest = max((pair for pair in hours if pair[0] <= day), default=None)
+        highest = max(
+            (h for h in hours if h.day <= day), key=lambda h: (h.day, h.mean), default=None
+        )
         return replace(
-            self._plain(record, day, bool(highest and highest[0] == day)),
+            self._plain(record, day, bool(highest and highest.day == day)),
             threshold=facts["threshold"],
             stage=_grade(record) or self._hourly_grades.get(record.row.rule, "alert"),
-            figures=Figures(*highest) if highest else None,
+            figures=highest,
+            hours=facts["running"],
         )
 
     def _daily(self, record: PublicRecord, day: date) -> DayAlert:
@@ -231,6 +239,7 @@ class _Judge:
             level=_name_of(level),
             since=episode.first if is_warning else held_from,
             forecast_date=forecast_date,
+            mean_of=() if row.zone else row.facts.get(STATIONS, ()),
             figures=figures,
         )
 

@@ -18,7 +18,7 @@ from hazefield.pipeline.base.words import folded
 from hazefield.pipeline.language.phrasebook import Phrasebook
 from hazefield.pipeline.language.texts import Text
 
-TEXTS = ("page.", "common.", "band.")
+TEXTS = ("page.", "common.", "band.", "message.lasting.hours", "message.label.stations_mean")
 
 
 @dataclass(frozen=True)

@@ -58,7 +58,6 @@ class MapDocument:
 def document(shown: TheMap) -> MapDocument:
     """A map, with its layers and the stations on it."""
     found, period = shown.map, shown.period
-    is_of_another = found.attributes.get("pollutant") not in (None, shown.project.part)
     return MapDocument(
         found.day,
         found.issued,
@@ -69,13 +68,15 @@ def document(shown: TheMap) -> MapDocument:
         shown.legends(),
         shown.version,
         landscape_stamp(shown.project),
-        is_of_another or bool(period and period.is_outdated),
+        shown.is_of_another or bool(period and period.is_outdated),
     )
 
 
 def _markers(shown: Shown) -> list[Marker]:
     day, frame, project = shown.map.day, shown.map.frame, shown.project
-    parts = project.pollutants() if shown.is_index else [] if shown.period else [project]
+    parts = project.pollutants() if shown.is_index else [project]
+    if shown.period or shown.is_of_another:
+        parts = []
     read = {part.part: monitors.observations_between(part, day, day) for part in parts}
     own = {} if shown.is_index else read.pop(project.part, {})
     stations = monitors.station_list(project)

@@ -61,6 +61,11 @@ class Shown:
         return "index_band" in self.map.fields
 
     @property
+    def is_of_another(self) -> bool:
+        """Whether it was made before the project's one pollutant was changed."""
+        return self.map.attributes.get("pollutant") not in (None, self.project.part)
+
+    @property
     def version(self) -> str:
         """It changes with the map and with what colours it, so a picture can be matched to it."""
         settings = self.project.settings

@@ -61,16 +61,21 @@ function takeDay() {
 // Each digit makes another date, and a year passes through 0002, 0020 and 0200.
 field.oninput = () => {
   clearTimeout(typing);
+  patch(byId("not-a-day"));
   if (field.value >= "1000") typing = setTimeout(takeDay, TYPING_MS);
 };
 
 function finishDay() {
   takeDay();
   entries++;
-  if (!field.value && isDay(fieldDay)) field.value = fieldDay;
+  patch(byId("not-a-day"), !field.value && say("problem.impossible_day"));
 }
 
-field.onblur = finishDay;
+field.onblur = () => {
+  if (!field.value && isDay(fieldDay)) field.value = fieldDay;
+  finishDay();
+  patch(byId("not-a-day"));
+};
 field.addEventListener("keydown", ({ key }) => key === "Enter" && finishDay());
 
 // The index has no periods, and offers those of the first pollutant that has any.

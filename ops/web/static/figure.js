@@ -6,7 +6,7 @@ import { within } from "./map/camera.js";
 import { SHAPES } from "./map/markers.js";
 import { zoneRow } from "./panels/zones.js";
 import { project } from "./server.js";
-import { isDay } from "./view.js";
+import { isDay, lacksLayer } from "./view.js";
 import { amount, bandName, exact, fullDay, interval, listed, longDay, number, percent, periodName, say, UNIT } from "./words.js";
 
 export function showFigure(state) {
@@ -41,7 +41,7 @@ function showHeading({ view, shown, layer }) {
   );
   document.title = `${byId("title").textContent} · ${project}`;
   patch(byId("about"), shown && about(shown, view).filter(Boolean).join(" · "));
-  const caveats = shown ? caveatsOf(shown, view).filter(Boolean) : [];
+  const caveats = shown ? caveatsOf(shown, view, layer).filter(Boolean) : [];
   patch(byId("caveat"), withCode(caveats.join(" ")));
   byId("caveat").hidden = !caveats.length;
 }
@@ -58,11 +58,12 @@ function about({ attributes, issued, frame }, { period }) {
   ];
 }
 
-function caveatsOf({ attributes, issued, is_outdated }, { period, pollutants }) {
+function caveatsOf({ attributes, issued, is_outdated }, { period, pollutants, layer: wanted }, layer) {
   const { stations_used, days_summarised, days_in_period, missing_pollutants } = attributes;
   const missing = pollutants.filter(({ name }) => missing_pollutants?.split(" ").includes(name)).map(({ label }) => label);
   const isOnRequest = period && !period.endsWith("-to-date");
   return [
+    lacksLayer(wanted, layer) && say("problem.no_layer", { text: wanted }),
     is_outdated && say(isOnRequest ? "map.outdated_period" : "map.outdated_day", { period }),
     isOnRequest && days_summarised < days_in_period && `${say("map.part", { count: days_summarised, total: days_in_period })}.`,
     !issued && stations_used === 0 && say("map.no_stations"),

@@ -52,8 +52,10 @@ function nearestTown({ lon, lat }, towns) {
 
 // By name, the cell of the index or pollutant that is shown and, for the index, of each pollutant.
 // It is null where there is none. A station or a town on the shore gets the mapped cell beside it.
-export async function loadCells(view, { point }) {
-  const names = [view.subject, ...(view.isIndex ? view.pollutants : [])].map(({ name }) => name);
+export async function loadCells(view, { point }, { issued, attributes }) {
+  // A pollutant that lags would answer with an old forecast.
+  const counts = ({ name, days }) => (issued || days.includes(view.date)) && !attributes.missing_pollutants.split(" ").includes(name);
+  const names = [view.subject, ...(view.isIndex ? view.pollutants.filter(counts) : [])].map(({ name }) => name);
   const absent = (error) => (error.status === 404 ? null : Promise.reject(error));
   const found = await Promise.all(names.map((pollutant) => get(view.urlOf("/position", { ...point, pollutant, beside: true })).catch(absent)));
   return Object.fromEntries(names.map((name, n) => [name, Object.keys(found[n]?.values ?? {}).length ? found[n] : null]));
@@ -68,7 +70,7 @@ export function chartedPollutant(view, { marker }, cells, shown) {
 }
 
 export function seriesUrl(view, place, cells, shown) {
-  if (!cells || !shown) return null;
+  if (!cells || !shown || shown.is_outdated) return null;
   const pollutant = chartedPollutant(view, place, cells, shown).name, cell = cells[pollutant];
   if (!cell && !place.marker) return null;
   const where = place.marker ? { station: place.marker.station } : { lon: cell.lon, lat: cell.lat };

@@ -6,15 +6,18 @@ import { say, stationName } from "./words.js";
 const MOST_FOUND = 8;
 const LETTERS = { ł: "l", ß: "ss", ø: "o", đ: "d", æ: "ae", œ: "oe", ı: "i" };
 const field = byId("search"), list = byId("found");
-let sources = [], places, found = [], active = 0, isAwaited = false;
+let sources = [], places, found = [], active = 0, isAwaited = false, isComplete = false;
 
 const folded = (text) =>
   text.toLowerCase().normalize("NFKD").replace(/\p{M}/gu, "").replace(/[łßøđæœı]/g, (letter) => LETTERS[letter])
     .replace(/[^\p{L}\p{N}]+/gu, " ").trim();
 
-export function offerPlaces(...offered) {
-  if (offered.every((source, n) => !source || source === sources[n])) return;
-  [sources, places] = [offered.map((source, n) => source ?? sources[n]), null];
+// The stations, the outlines and the towns. Those of the last map serve while there is none.
+export function offerPlaces(offered, isLoading) {
+  const isSame = offered.every((source, n) => !source || source === sources[n]);
+  if (isSame && isComplete !== isLoading) return;
+  if (!isSame) [sources, places] = [offered.map((source, n) => source ?? sources[n]), null];
+  isComplete = !isLoading;
   if (field === document.activeElement && field.value) search(active);
 }
 
@@ -49,10 +52,10 @@ function matches(text) {
 }
 
 function search(from = 0) {
-  const text = field.value.trim(), isComplete = sources.length > 0 && sources.every(Boolean);
+  const text = field.value.trim(), hasAll = sources.length > 0 && sources.every(Boolean);
   [found, active] = [text ? matches(text) : [], from];
   if (isAwaited && isComplete) return choose(found[0]);
-  show(text && !found.length && say(isComplete ? "search.none" : "loading"));
+  show(text && !found.length && say(!isComplete ? "loading" : hasAll ? "search.none" : "problem.part_failed"));
 }
 
 function show(remark) {
@@ -97,7 +100,7 @@ field.onkeydown = (event) => {
   } else if (event.key === "Escape") close();
   else if (event.key !== "Enter") return;
   // The towns may still be on their way.
-  else if (found.length && (active || sources.every(Boolean))) choose(found[active]);
+  else if (found.length && (active || isComplete)) choose(found[active]);
   else {
     isAwaited = true;
     search();

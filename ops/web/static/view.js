@@ -5,6 +5,14 @@ import { urlOf } from "./server.js";
 import { longDay, periodName, say } from "./words.js";
 
 const INDEX_LAYERS = ["index", "worst"];
+const LAYERS = [...INDEX_LAYERS, "concentration", "risk", "uncertainty", "days_over", "p_over_allowance", "p_over_annual_limit"];
+
+// A map that was made with another first threshold still has a risk, whose title names that.
+export const layerOf = (wanted, layers) =>
+  layers.find(({ name }) => name === wanted) ?? layers.find(({ name }) => name.startsWith(`${wanted}-`)) ?? layers[0];
+
+// Not if it is a layer of another kind of map, which the address keeps for the way back.
+export const lacksLayer = (wanted, layer) => wanted && wanted !== layer.name && !LAYERS.includes(wanted);
 
 export const isDay = (text) => /^\d{4}-\d\d-\d\d$/.test(text) && new Date(text).toJSON()?.startsWith(text);
 

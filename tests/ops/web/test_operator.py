@@ -17,7 +17,7 @@ from fastapi import FastAPI
 from fastapi.testclient import TestClient
 from playwright.sync_api import expect
 
-from hazefield.ops.api import problems
+from hazefield.ops.api import operator_view, problems
 from hazefield.ops.api.discretion import Discretion
 from hazefield.ops.api.served import ServedProject
 from hazefield.ops.web.app import make_app
@@ -270,7 +270,7 @@ def test_notices_and_remarks_stand_apart_from_the_faults(workspace, monkeypatch)
             deliver(workspace, day(on), level, "latest")
             Runner(project).read_inputs()
     notice = Notice("station-shift", ODD_STATION, f"{ODD_STATION} has shifted.", "Check it.")
-    monkeypatch.setattr(problems, "judge_all", lambda *_: Health([], [notice]))
+    monkeypatch.setattr(operator_view, "judge_all", lambda *_: Health([], [notice]))
     facts, page = view_of(workspace)
     assert words(page.select_one("#state.doubtful #verdict")) == "Running, with 1 to check"
     assert words(page.select_one("#notices h3")) == notice.text

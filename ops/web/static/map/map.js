@@ -12,7 +12,7 @@ const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], Arrow
 const STRIDE_PIXELS = 12, PAN_PIXELS = 80, EDGE_PIXELS = 56, SCALE_PIXELS = 110, TOUCH_PIXELS = 5;
 const CLOSE_KM = 60, CLOSE_CELLS = 16, SETTLING_MS = 150;
 const element = byId("map"), drawn = {};
-let camera, listener, mapped, cursor, frameRequest, settling, picking;
+let camera, listener, mapped, cursor, frameRequest, settling;
 
 export const listen = (given) => (listener = given);
 
@@ -36,8 +36,8 @@ export function show({ shown, layer, pictures, scenery, towns, place, cell, zoom
   if (isNew("scenery", scenery)) drawScenery(scenery);
   if (isNew("zone", place?.rings)) for (const id of ["chosen-zone", "chosen-zone-halo"]) set(byId(id), { d: pathOf(place?.rings) });
   if (isNew("zoom", zoom)) camera.text = zoom;
-  // The cursor stays while the keys are ahead of the server, or the cell is still undefined.
-  if (!picking && cell !== undefined) cursor = cell;
+  // The cursor stays until the cell is known.
+  if (cell !== undefined) cursor = cell;
   Object.assign(drawn, { towns, place });
   draw();
 }
@@ -86,7 +86,7 @@ function draw() {
 
 // A ring around a station or a town, and a frame around a cell.
 function drawCursor() {
-  const at = !picking && drawn.place?.at, side = Math.max(camera.scale, 9);
+  const at = drawn.place?.at, side = Math.max(camera.scale, 9);
   const { x, y } = camera.toScreen(at || centreOf(cursor ?? {}));
   const shape = (name) => (at
     ? svg("circle", { class: name, cx: x, cy: y, r: 10 })
@@ -138,11 +138,8 @@ function step(direction) {
   if (!cursor) return;
   if (!camera.isWhole) camera.keepInView(centreOf(cursor), Math.min(EDGE_PIXELS, camera.height / 4));
   moved();
-  clearTimeout(picking);
-  const mine = (picking = setTimeout(async () => {
-    await listener.pickedCell(cursor.column, cursor.row, "keys");
-    if (picking === mine) picking = null;
-  }, SETTLING_MS));
+  drawn.place = null;
+  listener.pickedCell(cursor, "keys");
 }
 
 element.onkeydown = (event) => {
@@ -173,7 +170,7 @@ onGestures(element, {
     const station = stationAt(point, camera, isTouch ? TOUCH_PIXELS : 0), { x, y } = camera.toMap(point);
     if (station) listener.pickedStation(station);
     else if (x < 0 || x >= camera.columns || y < 0 || y >= camera.rows) listener.cleared();
-    else listener.pickedCell(Math.floor(x), Math.floor(y));
+    else listener.pickedCell({ column: Math.floor(x), row: Math.floor(y) });
   },
 });
 byId("zoom-in").onclick = () => camera && zoomBy(2, chosenPoint());

@@ -18,12 +18,12 @@ let drawn = [], size = 1;
 
 // A marker has the colour of its own value, where the layer is of the same quantity.
 function lookOf({ reading, readings, measured }, layer, shown) {
-  if (shown.issued) return { state: "station" };
   if ("period" in shown.attributes) {
     const value = measured[layer.variable];
     const text = value != null && (layer.unit === UNIT ? amount(value) : `${number(value)} ${layer.unit}`);
     return { state: "concentration" in measured ? "station" : "sparse", value, text };
   }
+  if (shown.issued || shown.is_outdated) return { state: "station" };
   if (layer.names.length) {
     const states = Object.values(readings).map(({ state }) => state);
     return { state: states.includes("rejected") ? "rejected" : states.length ? "station" : "silent" };

@@ -3,10 +3,10 @@
 import { addressOf, amend } from "../address.js";
 import { html } from "../dom.js";
 import { placeAddress } from "../view.js";
-import { amount, interval, longDay, number, say, shortDay, stationName } from "../words.js";
+import { amount, interval, listed, longDay, moment, number, say, shortDay, stationName } from "../words.js";
 import { fold, heading, longList, note, table } from "./parts.js";
 
-const ALERTS_SHOWN = 4;
+const ALERTS_SHOWN = 4, STATIONS_NAMED = 2;
 
 export function alertsPanel({ day, is_newest, open_now, alerts, asked }, state) {
   const items = (some) => some.map((alert) => item(alert, day, state));
@@ -33,12 +33,14 @@ function standingOf({ stage, state, since, ended, forecast_date }) {
 }
 
 function item(alert, day, { view, shown, contents, answers }) {
-  const { id, kind, rule, threshold, zone, station, state, ended, figures, messages } = alert;
+  const { id, kind, rule, threshold, zone, station, state, ended, figures, messages, hours, mean_of } = alert;
   const subject = view.pollutants.find(({ name }) => name === alert.pollutant), grade = gradeOf(alert);
-  const marker = shown?.stations.find((each) => each.station === station);
+  const nameOf = (code) => stationName(shown?.stations.find((each) => each.station === code) ?? { station: code });
   const hasOutline = Object.hasOwn(answers.scenery.value?.outlines.zones ?? {}, zone);
-  const where = station ? stationName(marker ?? { station }) : (zone ?? (kind !== "health" && say("common.region")));
-  const what = subject && threshold != null ? say(kind === "hourly" ? "alerts.hourly" : "alerts.what", { pollutant: subject.label, threshold }) : rule;
+  const ofMean = mean_of.length && `${say("message.label.stations_mean")}: ${listed(mean_of.map(nameOf), STATIONS_NAMED)}`;
+  const where = ofMean || (station ? nameOf(station) : (zone ?? (kind !== "health" && say("common.region"))));
+  const lasting = hours ? ` ${say("message.lasting.hours", { count: hours })}` : "";
+  const what = subject && threshold != null && !shown?.is_outdated ? say("alerts.what", { pollutant: subject.label, threshold }) + lasting : rule;
   const isAhead = alert.stage === "warning" && figures?.forecast_mean != null;
   const onclick = ({ currentTarget }) => amend({ alert: currentTarget.parentElement.open ? null : id });
   const pollutant = contents.subjects.length > 1 ? subject?.name : null;
@@ -52,7 +54,7 @@ function item(alert, day, { view, shown, contents, answers }) {
       html("span", { class: "grade" }, say(`alerts.${grade}`)), " ",
       html("b", {}, where || what), " ",
       html("small", {}, where && `${what}, `, standingOf(alert)),
-      figures?.day >= day && html("span", { class: "figure" }, isAhead ? `${say("map.forecast")}: ${amount(figures.forecast_mean)}` : briefly(alert)),
+      (figures?.hour || figures?.day >= day) && html("span", { class: "figure" }, isAhead ? `${say("map.forecast")}: ${amount(figures.forecast_mean)}` : briefly(alert)),
     ),
     table(null, [...(figures ? rowsOf(alert) : []), [say("alerts.rule"), rule]]),
     ended && ["open", "easing"].includes(state) && note(say("alerts.later", { day: longDay(ended) })),
@@ -63,16 +65,17 @@ function item(alert, day, { view, shown, contents, answers }) {
 }
 
 // A zone's mean may well be below the threshold that a part of it is above.
-function briefly({ station, figures: { mean, threshold, people_above, area_above_km2 } }) {
+function briefly({ station, figures: { mean, threshold, people_above, area_above_km2, hour } }) {
+  if (hour) return `${amount(mean)}, ${moment(hour)}`;
   if (station || area_above_km2 == null) return amount(mean);
   const extent = people_above == null ? say("alerts.km2", { area: number(area_above_km2) }) : say("alerts.persons", { count: people_above });
   return say("alerts.briefly", { mean: amount(mean), extent, threshold });
 }
 
-function rowsOf({ station, forecast_date, figures }) {
+function rowsOf({ station, mean_of, forecast_date, figures }) {
   const { mean, lower, upper, threshold, people_above, area_above_km2, forecast_mean } = figures, day = shortDay(figures.day);
   return [
-    mean != null && [say(station ? "alerts.value" : "alerts.mean", { day }), amount(mean) + (lower == null ? "" : ` (${interval(lower, upper)})`)],
+    mean != null && [say(station || mean_of.length ? "alerts.value" : "alerts.mean", { day }), amount(mean) + (lower == null ? "" : ` (${interval(lower, upper)})`)],
     people_above != null && [say("alerts.people", { threshold }), number(people_above)],
     area_above_km2 != null && [say("alerts.area", { threshold }), `${number(area_above_km2)} km²`],
     forecast_mean != null && [say("alerts.forecast", { day: shortDay(forecast_date) }), amount(forecast_mean)],

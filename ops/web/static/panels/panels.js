@@ -13,11 +13,13 @@ import { zonesPanel } from "./zones.js";
 
 export function showPanels(state) {
   const { view, place, answers: { details, report, alerts, cells } } = state;
-  // The map says why it has failed, and one panel why the report has.
+  // The map says why it has failed, and one panel why the report has. Neither has figures for a former pollutant.
   const ofMap = { isAwaited: details.isAwaited, value: details.value };
-  const ofReport = { isAwaited: report.isAwaited && !details.error, value: details.value && report.value };
-  const ofEither = view.period ? ofMap : ofReport, ofPlace = place?.zone ? ofEither : { ...cells, value: ofMap.value && cells.value };
-  showPanel("place", { ...ofPlace, isAwaited: Boolean(place) && (ofMap.isAwaited || (place.zone ? ofEither : cells).isAwaited) }, () => placePanel(state));
+  const isCurrent = details.value && !details.value.is_outdated;
+  const ofReport = { isAwaited: report.isAwaited && !details.error, value: isCurrent && report.value };
+  const ofEither = view.period ? ofMap : ofReport, ofPlace = place?.zone ? ofEither : cells;
+  const isAwaited = Boolean(place) && (place.isAwaited || ofMap.isAwaited || ofPlace.isAwaited);
+  showPanel("place", { isAwaited, value: ofMap.value && ofPlace.value, error: ofPlace.error }, () => placePanel(state));
   showPanel("headline", ofReport, headlinePanel);
   showPanel("alerts", alerts, (value) => alertsPanel(value, state));
   showPanel("zones", { ...ofReport, error: !details.error && report.error }, (value) => zonesPanel(value, state));

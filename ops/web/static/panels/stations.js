@@ -21,7 +21,7 @@ export const readingsOf = ({ reading, readings }, { isIndex, pollutants, subject
   (isIndex ? pollutants.map((each) => [each, readings[each.name]]) : [[subject, reading]]).filter(([, each]) => each?.value != null);
 
 export function stationsPanel({ view, shown }) {
-  if (view.period || shown.issued) return null;
+  if (view.period || shown.issued || shown.is_outdated) return null;
   const all = shown.stations.flatMap((marker) => readingsOf(marker, view).map(([pollutant, reading]) => ({ marker, pollutant, reading })));
   const rejected = all.filter(({ reading }) => reading.state === "rejected").map(({ marker, pollutant, reading }) =>
     html("p", { class: "finding" }, stationLink(marker), ` ${view.isIndex ? `${pollutant.label} ` : ""}${amount(reading.value)}. `, reasonOf(reading)));

@@ -3,8 +3,9 @@
 import pytest
 from playwright.sync_api import expect
 
-from support.browser import parameters_of, poll, served, settle
+from support.browser import find, parameters_of, poll, served, settle
 from support.nights import STATIONS, deliver, nights
+from support.pollutants import pin_each, several
 from support.services import fetch, free_ports, hazefield, program, wait_for
 from support.simulation import day
 
@@ -53,6 +54,43 @@ def test_an_answer_that_comes_late_is_not_shown_for_another_day(visit, site):
     assert page.locator("#zones h2").text_content() == "Zones on 20 March 2021"
 
 
+def test_a_cell_that_is_slow_or_fails_says_so_and_overrules_no_later_choice(visit, site):
+    page, waiting = visit(site, "?pollutant=pm10&station=GE1"), []
+    page.route("**/cell?*", lambda route: waiting.append(route))
+    page.locator("#map").press("ArrowUp")
+    expect(page.locator("#readout p")).to_have_text("Loading…")
+    wait_for(lambda: page.wait_for_timeout(20) or waiting, "the request", 10)
+    waiting.pop().abort()
+    expect(page.locator("#readout")).to_contain_text("This could not be loaded.")
+    page.locator("#map").press("ArrowUp")
+    wait_for(lambda: page.wait_for_timeout(20) or waiting, "the request", 10)
+    find(page, "SV1")
+    with page.expect_response("**/cell?*") as late:
+        waiting.pop().continue_()
+    late.value.finished()
+    expect(page.locator("#place .band")).to_be_visible()
+    assert parameters_of(page).get("station") == "SV1"
+
+
+def test_a_pollutant_that_lags_has_no_value_beside_the_index(visit, workspace, parameters):
+    rows = several(STATIONS, 3)
+    workspace.fill(STATIONS, rows[(rows["pollutant"] == "pm10") | (rows["date"] < day(2))])
+    with served(pin_each(workspace, parameters, ["pm10", "no2"]).run()) as address:
+        page = visit(address, "?station=S01")
+        expect(page.locator("#caveat")).to_contain_text("Without NO2")
+        expect(page.locator("#place tr", has_text="NO2").locator("td")).to_have_text("–")
+
+
+def test_a_rule_on_the_mean_of_stations_names_them(visit, workspace, parameters):
+    rule = {"stations": ["S01", "S02"], "combine": "mean"}
+    workspace.pin(parameters).configure(alerts={"rules": [rule]}).write("stations.csv", STATIONS)
+    nights(workspace, [70])
+    with served(workspace) as address:
+        summary = visit(address).locator(".alert > summary")
+        expect(summary).to_contain_text("Mean of the stations: S01 and S02")
+        expect(summary).to_contain_text("68.0")
+
+
 @pytest.fixture
 def small(workspace, parameters):
     workspace.pin(parameters).write("stations.csv", STATIONS)
@@ -62,7 +100,7 @@ def small(workspace, parameters):
 
 def test_a_changed_threshold_pollutant_or_language_shows_at_once(visit, small, parameters):
     with served(small) as address:
-        page = visit(address)
+        page = visit(address, "?station=S01")
         expect(page.locator("#classes .limit")).to_have_text("50")
         expect(page.locator("#zones .bad")).to_have_count(0)
 
@@ -70,7 +108,8 @@ def test_a_changed_threshold_pollutant_or_language_shows_at_once(visit, small, p
         poll(page)
         expect(page.locator("#classes .limit")).to_have_text("30")
         expect(page.locator("#zones .bad").first).to_contain_text("▲")
-        expect(page.locator("#layers")).to_contain_text("Risk over 50")
+        risk = visit(address, "?layer=risk").locator("#title")
+        expect(risk).to_contain_text("chance of being above the EU daily limit of 50")
         small.run()
         poll(page)
         expect(page.locator("#layers")).to_contain_text("Risk over 30")
@@ -81,6 +120,7 @@ def test_a_changed_threshold_pollutant_or_language_shows_at_once(visit, small, p
         expect(page.locator("#title")).to_have_text(
             "PM10, daily mean · Thursday, 11 March 2021 Out of date"
         )
+        assert "PM2.5" not in page.locator("main").inner_text()
         small.pin(parameters | {"pollutant": "pm25"}).run()
         poll(page)
         expect(page.locator("#title")).to_have_text("PM2.5, daily mean · Thursday, 11 March 2021")

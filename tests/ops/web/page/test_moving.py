@@ -92,6 +92,8 @@ def test_a_tap_on_a_phone_has_its_value_the_legend_and_the_date_in_view(visit, s
         expect(page.locator(part)).to_be_in_viewport(ratio=0.99)
     assert is_on_the_map(page, "#cursor .line")
     assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
+    shared = visit(site, page.evaluate("location.search"), phone=True)
+    expect(shared.locator("#readout")).to_be_in_viewport(ratio=0.99)
 
 
 def test_rejected_readings_are_listed_for_a_finger_and_for_keys(visit, site):

@@ -65,15 +65,18 @@ def test_a_day_can_be_typed_key_by_key(visit, site, pause):
 
 
 def test_a_day_outside_the_archive_gets_a_message_and_no_figure(visit, site):
-    page = visit(site, "?pollutant=pm10&station=GE1")
+    page = visit(site, "?pollutant=pm10&lon=9.2&lat=44.7")
     page.get_by_label("Day", exact=True).press_sequentially("02172004")
     expect(page.locator("#problem")).to_contain_text(
         "There is no map for 17 February 2004. The maps run from 15 March 2021 to 24 March 2021."
     )
     assert not re.search(r"\d.µg/m³", page.locator("main").inner_text())
     expect(page.locator("#field[href], .marker")).to_have_count(0)
-    page.get_by_role("link", name="Show 15 March 2021").click()
-    shows(page, 5)
+    expect(page.locator("[aria-busy=true]")).to_have_count(0)
+    page.get_by_role("link", name="Show 15 March 2021").press("Enter")
+    expect(shows(page, 5).locator("#map")).to_be_focused()
+    page.get_by_label("Day", exact=True).press_sequentially("02302021\n")
+    expect(page.locator("#not-a-day")).to_have_text("The calendar has no such day.")
 
 
 @pytest.mark.parametrize(
