@@ -228,10 +228,10 @@ def test_the_end_of_a_rejected_alert_does_not_give_it_away(workspace, parameters
 
 def test_hours_that_run_past_the_newest_map_stand_as_they_do_now(workspace, parameters):
     small(workspace, parameters, {"hours": 1, "threshold": 200})
-    workspace.configure(feeds=[workspace.settings["feeds"][0] | {"stamps": "start"}])
+    workspace.configure(feeds=[*workspace.settings["feeds"], {"path": "h.csv", "stamps": "start"}])
     deliver(workspace, day(0), 20)
     values = {"S01": [210, 220, 430, 300, 300], "S02": [210, 220, 30, 30, 30]}
-    workspace.write("incoming/hours.csv", hourly_rows(f"{day(0)} 22:00", **values))
+    workspace.write("h.csv", hourly_rows(f"{day(0)} 22:00", **values))
     workspace.run(now=morning_after(day(0)))
     found = [(a["station"], a["state"], a["figures"]["hour"]) for a in ask(workspace, 0)["alerts"]]
     assert found == [
