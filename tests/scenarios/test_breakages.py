@@ -98,13 +98,18 @@ class Installation:
         with psycopg.connect(self.database, autocommit=True) as connection:
             connection.execute(statement)
 
-    def alter_database(self, how):
-        """The worker is paused, or it could record a failed step on a connection yet to be cut."""
-        sessions = f"pg_stat_activity WHERE datname = '{self.name}'"
+    @contextmanager
+    def worker_paused(self):
         with ExitStack() as paused:
             for process in self.worker.family():
                 process.suspend()
                 paused.callback(process.resume)
+            yield
+
+    def alter_database(self, how):
+        """The worker is paused, or it could record a failed step on a connection yet to be cut."""
+        sessions = f"pg_stat_activity WHERE datname = '{self.name}'"
+        with self.worker_paused():
             self.postgres.execute(f"ALTER DATABASE {self.name} {how}")
             self.postgres.execute(f"SELECT pg_terminate_backend(pid, 5000) FROM {sessions}")
 
@@ -210,8 +215,10 @@ def break_the_data(it):
         wait_for(lambda: workspace.json("status")["frozen_with_changed_inputs"], "a frozen day")
         wait_for(lambda: not workspace.json("status")["pending"], "the replay")
         public, copy = workspace.path(it.last), workspace.path(it.last).read_bytes()
-        for path in [*public.parents[2].glob(f"revisions/daily/*/*{it.last}*"), public]:
-            path.unlink()
+        # Or it could mend the first copy from the last, before that has gone too.
+        with it.worker_paused():
+            for path in [*public.parents[2].glob(f"revisions/daily/*/*{it.last}*"), public]:
+                path.unlink()
         mend(lambda: (public.write_bytes(copy), workspace.command("retry")))
 
 
