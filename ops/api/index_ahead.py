@@ -9,14 +9,12 @@ from cachetools import LRUCache, cached
 from hazefield.ops.api import published
 from hazefield.pipeline.base.index_schemes import SCHEMES
 from hazefield.pipeline.config.alerts import MOST_LEAD_DAYS
-from hazefield.pipeline.models.parameters import model_of
-from hazefield.pipeline.observations.transform import Transform
 from hazefield.pipeline.products.index_maps import index_fields
 from hazefield.pipeline.products.published import Map
-from hazefield.storage import versions
 from hazefield.storage.parts import COMMON
 from hazefield.storage.revisions import INDEX
 from hazefield.workers.project import Project
+from hazefield.workers.steps.index import scale_of
 
 
 def index_days(project: Project) -> list[date]:
@@ -46,7 +44,9 @@ def _inputs(project: Project, day: date, maps: Mapping[str, Map]) -> object:
 @cached(LRUCache(MOST_LEAD_DAYS), _inputs, Lock())
 def _of_forecasts(project: Project, day: date, maps: Mapping[str, Map]) -> Map:
     scheme, listed = SCHEMES[project.settings.index_scheme], list(project.listed)
-    scales = {name: _scale(project.of(name), each) for name, each in maps.items()}
+    scales = {
+        n: scale_of(project.of(n), int(m.attributes["parameter_version"])) for n, m in maps.items()
+    }
     frame, fields = index_fields(scheme, listed, maps, scales)
     attributes = {
         "index_scheme": scheme.name,
@@ -57,9 +57,3 @@ def _of_forecasts(project: Project, day: date, maps: Mapping[str, Map]) -> Map:
     }
     issued = min(each.issued or day for each in maps.values())
     return Map(day, issued, frame, fields, attributes, {})
-
-
-def _scale(part: Project, forecast: Map) -> Transform:
-    with part.database.reading() as transaction:
-        version = versions.numbered(transaction, int(forecast.attributes["parameter_version"]))
-    return model_of(version.document).scale

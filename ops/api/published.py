@@ -53,7 +53,11 @@ def last_day_of(project: Project, row: Row) -> date:
     return day
 
 
-@cached(LRUCache(SUMMARY_ENDS_KEPT), lambda p, row: p.store.address(row.key), Lock())
+def _address(project: Project, row: Row) -> str:
+    return project.store.address(row.key)
+
+
+@cached(LRUCache(SUMMARY_ENDS_KEPT), _address, Lock())
 def _coverage_end(project: Project, row: Row) -> date:
     with opened_product(content_of(project, row)) as dataset:
         return date.fromisoformat(dataset.attrs["time_coverage_end"])
@@ -95,10 +99,6 @@ def content_in(store: Store, row: Row) -> bytes:
 
 def _size(maps: list[Map]) -> int:
     return sum(field.nbytes for found in maps for field in found.fields.values())
-
-
-def _address(project: Project, row: Row) -> str:
-    return project.store.address(row.key)
 
 
 # The page asks for a map's parts side by side. With a condition, they wait for one of them to read.

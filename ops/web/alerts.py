@@ -3,13 +3,12 @@
 from datetime import date
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Depends, Query
+from fastapi import APIRouter, Query
 
 from hazefield.ops.api.alerts import public_alerts
 from hazefield.ops.api.day_alerts import DayAlerts, alerts_on
 from hazefield.ops.api.projects import Project
-from hazefield.ops.api.served import ServedProject
-from hazefield.ops.web.requests import Day, Named, served_named
+from hazefield.ops.web.requests import Day, Named, Served
 from hazefield.pipeline.alerts.episodes import Subject
 from hazefield.pipeline.alerts.faults import is_fault
 
@@ -18,7 +17,7 @@ router = APIRouter(prefix="/api/projects/{project}")
 
 @router.get("/days/{day}/alerts")
 def day_alerts(
-    served: Annotated[ServedProject, Depends(served_named)],
+    served: Served,
     day: Day,
     # PostgreSQL cannot compare a text that has a NUL.
     alert: Annotated[str | None, Query(pattern=r"^[^\x00]*$")] = None,

@@ -14,12 +14,10 @@ from hazefield.pipeline.base.index_schemes import SCHEMES
 from hazefield.pipeline.base.pollutants import POLLUTANTS
 from hazefield.pipeline.config.settings import Settings
 from hazefield.pipeline.language.phrasebook import Phrasebook
-from hazefield.pipeline.products.maps import exceedance_name
+from hazefield.pipeline.products.maps import exceedance_name, threshold_label
 from hazefield.pipeline.products.morning.levels import Level
 from hazefield.pipeline.products.morning.words import capitalised
 from hazefield.pipeline.products.published import Map
-
-INDEX_LAYERS = ("index", "worst")
 
 
 @dataclass(frozen=True)
@@ -95,7 +93,7 @@ def of_day(shown: Map, settings: Settings, book: Phrasebook) -> list[Legend]:
         variable, value = exceedance_name(threshold), book.number(threshold, 2)
         title = book.say("page.risk.title", what=what, above=above(book, settings, year, threshold))
         words = book.say("page.risk.label", value=value), title, ""
-        name = "risk" if threshold == limit else f"risk-{variable.rpartition('_')[2]}"
+        name = "risk" if threshold == limit else f"risk-{threshold_label(threshold)}"
         return _legend(name, words, variable, "%", period_scales.percent_scale())
 
     return [

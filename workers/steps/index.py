@@ -88,7 +88,7 @@ def _rendered_map(
     project: Project, settings: Settings, day: date, rows: Mapping[str, Row], fingerprint: str
 ) -> RevisionContent:
     maps = {n: read_daily(_content(project.of(n), row), day, NEEDED) for n, row in rows.items()}
-    scales = {name: _scale(project.of(name), row) for name, row in rows.items()}
+    scales = {n: scale_of(project.of(n), row.parameter_version) for n, row in rows.items()}
     frame, fields = index_fields(SCHEMES[settings.index_scheme], settings.among, maps, scales)
 
     def content(number: int) -> bytes:
@@ -98,10 +98,10 @@ def _rendered_map(
     return RevisionContent(digest(*(field.tobytes() for field in fields.values())), content)
 
 
-def _scale(part: Project, row: Row) -> Transform:
-    """That of the parameters which the revision was made with, even if others are now in force."""
+def scale_of(part: Project, version: int) -> Transform:
+    """That of the parameters which a map was made with, even if others are now in force."""
     with part.database.reading() as transaction:
-        return model_of(versions.numbered(transaction, row.parameter_version).document).scale
+        return model_of(versions.numbered(transaction, version).document).scale
 
 
 def _planned_bulletin(project: Project, settings: Settings, day: date) -> PlannedRevision | None:

@@ -22,7 +22,7 @@ function ofStation(code, shown) {
   const marker = stations.find(({ station }) => station === code)
     ?? stations.find(({ name, aliases }) => aliases.includes(code) || name.toLowerCase() === code.toLowerCase());
   if (!marker) return { key, name: code, problem: shown && say("problem.no_station", { text: code }) };
-  return { key, name: stationName(marker), marker, point: { lon: marker.lon, lat: marker.lat }, at: marker, isNamed: true };
+  return { key, name: stationName(marker), marker, point: { lon: marker.lon, lat: marker.lat }, at: marker };
 }
 
 function ofZone(zone, outlines) {
@@ -45,7 +45,7 @@ function nearestTown({ lon, lat }, towns) {
     const degrees = Math.hypot((town.lon - lon) * narrowing, town.lat - lat);
     if (degrees < least) [nearest, least] = [town, degrees];
   }
-  if (least < SAME_DEGREES) return { name: nearest.name, town: nearest, at: nearest, isNamed: true };
+  if (least < SAME_DEGREES) return { name: nearest.name, town: nearest, at: nearest };
   const position = say("place.cell", { lat: number(lat, 3), lon: number(lon, 3) });
   return nearest ? { name: say("place.near", { town: nearest.name }), position } : { name: position };
 }
